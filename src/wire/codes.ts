@@ -1,0 +1,95 @@
+// Numbers from IANA's DNS parameters.
+import * as mnemonics from "dns-packet/types.js";
+
+export const Type = {
+  A: 1,
+  NS: 2,
+  CNAME: 5,
+  SOA: 6,
+  PTR: 12,
+  MX: 15,
+  TXT: 16,
+  AAAA: 28,
+  SRV: 33,
+  DNAME: 39,
+  OPT: 41,
+  DS: 43,
+  SSHFP: 44,
+  NSEC: 47,
+  TLSA: 52,
+  HTTPS: 65,
+  TSIG: 250,
+  IXFR: 251,
+  AXFR: 252,
+  ANY: 255,
+  CAA: 257,
+} as const;
+
+export const Class = { IN: 1, NONE: 254, ANY: 255 } as const;
+
+export const Opcode = { QUERY: 0, NOTIFY: 4, UPDATE: 5 } as const;
+
+export const Rcode = {
+  NOERROR: 0,
+  FORMERR: 1,
+  SERVFAIL: 2,
+  NXDOMAIN: 3,
+  NOTIMP: 4,
+  REFUSED: 5,
+  YXDOMAIN: 6,
+  YXRRSET: 7,
+  NXRRSET: 8,
+  NOTAUTH: 9,
+  NOTZONE: 10,
+  BADVERS: 16,
+  BADCOOKIE: 23,
+} as const;
+
+/** Bits of the header's second word. */
+export const Flag = {
+  QR: 0x8000,
+  AA: 0x0400,
+  TC: 0x0200,
+  RD: 0x0100,
+  RA: 0x0080,
+  AD: 0x0020,
+  CD: 0x0010,
+} as const;
+
+export const EdnsOption = { COOKIE: 10, EXTENDED_ERROR: 15 } as const;
+
+export const HEADER_BYTES = 12;
+/** RFC 1035 §4.2.1. */
+export const PLAIN_UDP_BYTES = 512;
+/** Fits the least IPv6 MTU, so that no reply is fragmented (RFC 9715). */
+export const EDNS_UDP_BYTES = 1232;
+export const MAX_MESSAGE_BYTES = 65535;
+/** RFC 2181 §8. */
+export const MAX_TTL = 2 ** 31 - 1;
+
+/** The key under which a table of codes holds `code`. */
+export function codeName(table: Record<string, number>, code: number): string | undefined {
+  return Object.keys(table).find((name) => table[name] === code);
+}
+
+export function rcodeName(rcode: number): string {
+  return codeName(Rcode, rcode) ?? `RCODE${rcode}`;
+}
+
+/** The mnemonic, or `TYPE1000` (RFC 3597 §5). */
+export function typeName(type: number): string {
+  return codeName(Type, type) ?? mnemonics.toString(type).replace("UNKNOWN_", "TYPE");
+}
+
+export function parseType(text: string): number | undefined {
+  const upper = text.toUpperCase();
+  const own: Record<string, number> = Type;
+  if (!/^[A-Z][A-Z0-9]*$/.test(upper)) return undefined;
+  const type = Number(/^TYPE(\d+)$/.exec(upper)?.[1] ?? own[upper] ?? mnemonics.toType(upper));
+  return type > 0 && type <= 0xffff ? type : undefined;
+}
+
+/** RFC 6895 §3.1: types that exist only in questions and as message metadata. */
+export function isMetaType(type: number): boolean {
+  return type === Type.OPT || (type >= 128 && type <= 255);
+}

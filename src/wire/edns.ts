@@ -1,0 +1,42 @@
+// EDNS(0), RFC 6891.
+import { type ByteString, concat, encodeUint, FormatError, toBuffer } from "./bytes.js";
+import { EDNS_UDP_BYTES, Type } from "./codes.js";
+import { Name } from "./name.js";
+import { Reader } from "./reader.js";
+import type { ResourceRecord } from "./record.js";
+
+export interface Edns {
+  readonly udpSize: number;
+  readonly version: number;
+  readonly dnssecOk: boolean;
+  readonly options: readonly { readonly code: number; readonly data: ByteString }[];
+}
+
+/** The size of an OPT record with no options. */
+export const OPT_BYTES = 11;
+
+const DNSSEC_OK = 0x8000;
+
+/** §6.1.3: the OPT record carries the upper eight bits of the rcode. */
+export function optRecord(edns: Partial<Edns>, rcode = 0): ResourceRecord {
+  const { udpSize = EDNS_UDP_BYTES, version = 0, dnssecOk = false, options = [] } = edns;
+  return {
+    name: Name.ROOT,
+    type: Type.OPT,
+    class: udpSize,
+    ttl: (rcode >> 4) * 2 ** 24 + (version << 16) + (dnssecOk ? DNSSEC_OK : 0),
+    data: options
+      .map(({ code, data }) => concat(encodeUint(code, 2), encodeUint(data.length, 2), data))
+      .join(""),
+  };
+}
+
+export function ednsOf(opt: ResourceRecord): Edns {
+  if (!opt.name.isRoot) throw new FormatError("the OPT record is not at the root");
+  const options = [];
+  for (const reader = new Reader(toBuffer(opt.data)); !reader.isAtEnd;) {
+    options.push({ code: reader.uint(2), data: reader.take(reader.uint(2)) });
+  }
+  const dnssecOk = (opt.ttl & DNSSEC_OK) !== 0;
+  return { udpSize: opt.class, version: (opt.ttl >>> 16) & 0xff, dnssecOk, options };
+}

@@ -1,0 +1,91 @@
+import { type ByteString, FormatError, splitStrings, toBuffer } from "./bytes.js";
+import { Class, HEADER_BYTES, typeName } from "./codes.js";
+import { fieldBytes, isNameField, layoutOf } from "./layouts.js";
+import { MAX_LABEL_BYTES, MAX_NAME_BYTES, Name } from "./name.js";
+import type { ResourceRecord } from "./record.js";
+
+/** A name has at most 127 labels, so an honest one needs no more pointers than that. */
+const MAX_POINTERS = 127;
+
+/** Reads the parts of a message in order. Every read is checked, and throws FormatError. */
+export class Reader {
+  constructor(
+    private readonly bytes: Buffer,
+    public offset = 0,
+    /** False for bytes taken out of their message, where a pointer means nothing. */
+    private readonly allowPointers = true,
+  ) {}
+
+  get isAtEnd(): boolean {
+    return this.offset === this.bytes.length;
+  }
+
+  uint(size: number): number {
+    return this.bytes.readUIntBE(this.advance(size), size);
+  }
+
+  take(size: number): ByteString {
+    return this.bytes.toString("latin1", this.advance(size), this.offset);
+  }
+
+  /** RFC 1035 §4.1.4. Each pointer must lead further back than the last, which rules out loops. */
+  name(): Name {
+    const runs: ByteString[] = [];
+    let resumeAt: number | undefined;
+    for (;;) {
+      const start = this.offset;
+      let length = this.uint(1);
+      for (; length > 0 && length <= MAX_LABEL_BYTES; length = this.uint(1)) this.advance(length);
+      runs.push(this.bytes.toString("latin1", start, length === 0 ? this.offset : this.offset - 1));
+      if (length === 0) break;
+      if (length < 0xc0) throw new FormatError("a label has an unknown type");
+      const target = ((length & 0x3f) << 8) | this.uint(1);
+      const isBackward = target >= HEADER_BYTES && target < start;
+      if (!this.allowPointers || !isBackward || runs.length > MAX_POINTERS) {
+        throw new FormatError("a compression pointer does not lead to an earlier name");
+      }
+      resumeAt ??= this.offset;
+      this.offset = target;
+    }
+    this.offset = resumeAt ?? this.offset;
+    const wire = runs.join("");
+    if (wire.length > MAX_NAME_BYTES) throw new FormatError("a name is longer than 255 bytes");
+    return Name.fromWire(wire);
+  }
+
+  record(): ResourceRecord {
+    const name = this.name();
+    const type = this.uint(2);
+    const recordClass = this.uint(2);
+    const ttl = this.uint(4);
+    const length = this.uint(2);
+    // RFC 2136 §2.4 and §2.5 leave the data out, to mean a whole set.
+    const meansSet = length === 0 && (recordClass === Class.ANY || recordClass === Class.NONE);
+    return { name, type, class: recordClass, ttl, data: meansSet ? "" : this.data(type, length) };
+  }
+
+  data(type: number, length: number): ByteString {
+    const end = this.offset + length;
+    const fields = layoutOf(type).map((field) => {
+      if (isNameField(field)) return this.name().wire;
+      const left = Math.max(0, end - this.offset);
+      const bytes = this.take(fieldBytes(field, this.bytes[this.offset] ?? 0, left));
+      if (field === "strings") splitStrings(bytes);
+      return bytes;
+    });
+    if (this.offset !== end) throw new FormatError(`${typeName(type)} data has the wrong length`);
+    return fields.join("");
+  }
+
+  private advance(size: number): number {
+    const start = this.offset;
+    if (start + size > this.bytes.length) throw new FormatError("the data ends early");
+    this.offset += size;
+    return start;
+  }
+}
+
+/** Throws unless `data` is valid, uncompressed data of its type. For bytes from storage or text. */
+export function checkData(type: number, data: ByteString): void {
+  new Reader(toBuffer(data), 0, false).data(type, data.length);
+}
