@@ -1,0 +1,70 @@
+// The records that make a set of names into a zone.
+import {
+  addressRecord,
+  isAddress,
+  makeRecord,
+  type Name,
+  ptrRecord,
+  type ResourceRecord,
+  soaOf,
+  soaRecord,
+  targetOf,
+  Type,
+} from "../wire/index.js";
+import { domainListName } from "./dnssd.js";
+import type { Owner } from "./owner.js";
+
+export interface ApexOptions {
+  readonly apex: Name;
+  /** Not empty. */
+  readonly nameservers: readonly Name[];
+  /** Addresses for the first name server, where no other owner gives it one. */
+  readonly fallbackAddresses: readonly string[];
+  readonly ttl: number;
+  readonly negativeTtl: number;
+}
+
+export function defaultSoa(options: ApexOptions, serial: number): ResourceRecord {
+  return soaRecord(options.apex, options.negativeTtl, {
+    primary: options.nameservers[0] ?? options.apex,
+    mailbox: options.apex.prepend("hostmaster"),
+    serial,
+    refresh: 14400,
+    retry: 3600,
+    expire: 604800,
+    minimum: 300,
+  });
+}
+
+export interface Frame {
+  readonly owners: readonly Owner[];
+  readonly soa: ResourceRecord;
+  /** The serial in the zone file, if it has an SOA. */
+  readonly fileSerial?: number;
+}
+
+/** The zone file's records, and the made ones that it does not replace. */
+export function frameOf(options: ApexOptions, file: readonly ResourceRecord[]): Frame {
+  const { apex, nameservers, ttl } = options;
+  const fileSoa = file.find(({ type }) => type === Type.SOA);
+  const fileNs = file.filter(({ name, type }) => type === Type.NS && name.equals(apex));
+  const made = (["b", "lb"] as const).map((kind) =>
+    ptrRecord(domainListName(kind, apex), ttl, apex),
+  );
+  const [first = apex] = nameservers;
+  if (fileNs.length === 0) {
+    made.push(...nameservers.map((name) => makeRecord(apex, Type.NS, ttl, name.wire)));
+    if (!file.some((record) => isAddress(record) && record.name.equals(first))) {
+      made.push(...options.fallbackAddresses.map((address) => addressRecord(first, ttl, address)));
+    }
+  }
+  const inForce = fileNs.length > 0 ? fileNs.map(targetOf) : nameservers;
+  return {
+    owners: [
+      { id: "apex", kind: "apex", since: 0, records: made },
+      { id: "file", kind: "file", since: 0, records: file.filter((record) => record !== fileSoa) },
+    ],
+    soa: fileSoa ?? defaultSoa({ ...options, nameservers: inForce }, 0),
+    fileSerial: fileSoa && soaOf(fileSoa).serial,
+  };
+}

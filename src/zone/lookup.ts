@@ -1,0 +1,59 @@
+// RFC 1034 §4.3.2, with wildcards as RFC 4592 explains them.
+import {
+  type ByteString,
+  type Name,
+  parentWire,
+  type ResourceRecord,
+  Type,
+} from "../wire/index.js";
+import type { RecordTree, TreeNode } from "./tree.js";
+
+/** Where a name leads. */
+export type Place =
+  | { readonly kind: "exact" | "wildcard"; readonly node: TreeNode }
+  | { readonly kind: "delegated"; readonly node: TreeNode }
+  | { readonly kind: "missing" };
+
+export type Outcome =
+  | { readonly kind: "answer" | "alias"; readonly records: readonly ResourceRecord[] }
+  | { readonly kind: "referral"; readonly records: readonly ResourceRecord[] }
+  | { readonly kind: "no-data" | "no-name" };
+
+const MISSING: Place = { kind: "missing" };
+const WILDCARD_LABEL = "\x01*";
+
+/** Finds the node that speaks for a name within the apex, given as its key. */
+export function locate(tree: RecordTree, key: ByteString, type: number): Place {
+  let encloser = key;
+  let node = tree.node(key);
+  const exact = node;
+  while (!node && encloser.length > 1) node = tree.node((encloser = parentWire(encloser)));
+
+  // The cut nearest the apex hides all below it. DS alone belongs to the parent side (RFC 4035).
+  let cut: TreeNode | undefined;
+  const lowest = exact && type === Type.DS ? parentWire(key) : encloser;
+  for (let at = lowest; at.length > tree.apex.key.length; at = parentWire(at)) {
+    const ancestor = at === encloser ? node : tree.node(at);
+    if (ancestor?.set(Type.NS)) cut = ancestor;
+  }
+  if (cut) return { kind: "delegated", node: cut };
+  if (exact) return { kind: "exact", node: exact };
+  const wildcard = tree.node(WILDCARD_LABEL + encloser);
+  return wildcard ? { kind: "wildcard", node: wildcard } : MISSING;
+}
+
+/** What a place holds for one type. Records keep their own names, also those of a wildcard. */
+export function outcomeAt(place: Place, type: number): Outcome {
+  if (place.kind === "missing") return { kind: "no-name" };
+  const { node } = place;
+  if (place.kind === "delegated") return { kind: "referral", records: node.records(Type.NS) };
+  // RFC 8482 §4.1: ANY gets one set. The lowest type, so that every host picks the same.
+  const set = type === Type.ANY ? node.sets().sort((a, b) => a.type - b.type)[0] : node.set(type);
+  if (set) return { kind: "answer", records: set.records };
+  const alias = node.set(Type.CNAME);
+  return alias ? { kind: "alias", records: alias.records } : { kind: "no-data" };
+}
+
+export function lookup(tree: RecordTree, name: Name, type: number): Outcome {
+  return outcomeAt(locate(tree, name.key, type), type);
+}

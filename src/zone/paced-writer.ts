@@ -1,0 +1,41 @@
+import type { Cancel, Clock } from "../platform/clock.js";
+import type { Owner } from "./owner.js";
+import { SERIAL_TICK_MS } from "./serial.js";
+import type { Zone } from "./zone.js";
+
+/** How far ahead of the clock a burst may push the serial: less than a restart takes. */
+const MAX_LEAD_MS = 100;
+
+/**
+ * Applies changes at once until they come faster than the serial's clock ticks, and then gathers
+ * them. The serial so stays with the clock, and a restart after a burst cannot take it back.
+ */
+export class PacedWriter {
+  private readonly waiting = new Map<string, Owner>();
+  private busyUntil = 0;
+  private cancelTimer: Cancel | undefined;
+
+  constructor(
+    private readonly zone: Zone,
+    private readonly clock: Clock,
+  ) {}
+
+  write(owners: readonly Owner[]): void {
+    for (const owner of owners) this.waiting.set(owner.id, owner);
+    if (this.cancelTimer) return;
+    const wait = this.busyUntil - MAX_LEAD_MS - this.clock.elapsed();
+    if (wait <= 0) this.flush();
+    else this.cancelTimer = this.clock.after(wait, () => this.flush());
+  }
+
+  flush(): void {
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+    const owners = [...this.waiting.values()];
+    this.waiting.clear();
+    const before = this.zone.soa;
+    this.zone.apply(owners);
+    if (this.zone.soa === before) return;
+    this.busyUntil = Math.max(this.busyUntil, this.clock.elapsed()) + SERIAL_TICK_MS;
+  }
+}

@@ -1,0 +1,128 @@
+import {
+  type ByteString,
+  type Name,
+  parentWire,
+  type ResourceRecord,
+  Type,
+} from "../wire/index.js";
+import { RecordSet } from "./record-set.js";
+
+const NO_RECORDS: readonly ResourceRecord[] = [];
+
+/** A name that exists: it has records, or names below it do (RFC 8020). */
+export class TreeNode {
+  firstSet: RecordSet | undefined = undefined;
+  children = 0;
+  /** The tree's `version` when this node's records last changed, or it was removed. */
+  changedAt = 0;
+
+  set(type: number): RecordSet | undefined {
+    let set = this.firstSet;
+    while (set && set.type !== type) set = set.next;
+    return set;
+  }
+
+  records(type: number): readonly ResourceRecord[] {
+    return this.set(type)?.records ?? NO_RECORDS;
+  }
+
+  sets(): RecordSet[] {
+    const sets: RecordSet[] = [];
+    for (let set = this.firstSet; set; set = set.next) sets.push(set);
+    return sets;
+  }
+}
+
+/** The records that are served, by name. It knows nothing of who owns them. */
+export class RecordTree {
+  /** Rises with every record added or removed. */
+  version = 0;
+  /** The `version` when an NS set last changed, which can change any answer below it. */
+  cutsChangedAt = 0;
+  private count = 0;
+  private readonly nodes = new Map<ByteString, TreeNode>();
+
+  constructor(readonly apex: Name) {
+    this.nodes.set(apex.key, new TreeNode());
+  }
+
+  /** How many records there are. */
+  get size(): number {
+    return this.count;
+  }
+
+  node(key: ByteString): TreeNode | undefined {
+    return this.nodes.get(key);
+  }
+
+  /** A live view of one set, with no regard to wildcards or delegations. */
+  records(name: Name, type: number): readonly ResourceRecord[] {
+    return this.nodes.get(name.key)?.records(type) ?? NO_RECORDS;
+  }
+
+  /** The record that DNS counts as the same as this one. */
+  find(record: ResourceRecord): ResourceRecord | undefined {
+    return this.nodes.get(record.name.key)?.set(record.type)?.find(record);
+  }
+
+  /** A copy of everything. Records are immutable, so it stays one consistent version. */
+  snapshot(): ResourceRecord[] {
+    const all: ResourceRecord[] = [];
+    for (const node of this.nodes.values()) {
+      for (let set = node.firstSet; set; set = set.next) {
+        for (const record of set.records) all.push(record);
+      }
+    }
+    return all;
+  }
+
+  /** The record must be within the apex, and not there yet. */
+  add(record: ResourceRecord): void {
+    const node = this.grow(record.name.key);
+    const set = node.set(record.type);
+    if (set) set.add(record);
+    else node.firstSet = new RecordSet(record, node.firstSet);
+    this.count++;
+    this.touch(node, record);
+  }
+
+  /** The record must be there. */
+  remove(record: ResourceRecord): void {
+    const node = this.nodes.get(record.name.key);
+    const set = node?.set(record.type);
+    if (!node || !set) return;
+    set.remove(record);
+    if (set.records.length === 0) {
+      const before = node.sets().find(({ next }) => next === set);
+      if (before) before.next = set.next;
+      else node.firstSet = set.next;
+    }
+    this.count--;
+    this.touch(node, record);
+    this.prune(record.name.key);
+  }
+
+  private touch(node: TreeNode, { type }: ResourceRecord): void {
+    node.changedAt = ++this.version;
+    if (type === Type.NS) this.cutsChangedAt = this.version;
+  }
+
+  private grow(key: ByteString): TreeNode {
+    let node = this.nodes.get(key);
+    if (!node) {
+      if (key.length <= this.apex.key.length) throw new RangeError("a record is outside its zone");
+      this.grow(parentWire(key)).children++;
+      this.nodes.set(key, (node = new TreeNode()));
+    }
+    return node;
+  }
+
+  private prune(key: ByteString): void {
+    const node = this.nodes.get(key);
+    if (!node || node.firstSet || node.children > 0 || key === this.apex.key) return;
+    node.changedAt = this.version;
+    this.nodes.delete(key);
+    this.grow(parentWire(key)).children--;
+    this.prune(parentWire(key));
+  }
+}

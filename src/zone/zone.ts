@@ -1,0 +1,141 @@
+import { isIdentical, type Name, type ResourceRecord, soaOf, soaRecord } from "../wire/index.js";
+import { Claims, type Difference } from "./claims.js";
+import type { Owner } from "./owner.js";
+import type { SerialPolicy } from "./serial.js";
+import { RecordTree } from "./tree.js";
+
+/** One atomic step of a zone. `added` and `removed` never hold the SOA; apply `removed` first. */
+export interface ZoneChange extends Difference {
+  /** The owners as they now stand. One with no records has gone. */
+  readonly owners: readonly Owner[];
+  readonly soa: ResourceRecord;
+  /** The same object as `soa` if the SOA did not change. */
+  readonly previousSoa: ResourceRecord;
+}
+
+export type ZoneListener = (change: ZoneChange) => void;
+
+export interface ApplyOptions {
+  /** Replaces the SOA, but for its serial. */
+  readonly soa?: ResourceRecord;
+  /** Becomes the serial, in place of the policy's, even if nothing else changes. */
+  readonly serial?: number;
+}
+
+/** The store: sources hand it whole owners, and outlets follow its change feed. */
+export class Zone {
+  readonly apex: Name;
+  /** What is served. Only the zone changes it. */
+  readonly tree: RecordTree;
+  private readonly claims: Claims;
+  private readonly ownersById = new Map<string, Owner>();
+  private readonly listeners = new Set<ZoneListener>();
+  private currentSoa: ResourceRecord;
+  private complete = false;
+
+  constructor(
+    soa: ResourceRecord,
+    public serialPolicy: SerialPolicy,
+  ) {
+    this.apex = soa.name;
+    this.tree = new RecordTree(this.apex);
+    this.claims = new Claims(this.tree);
+    this.tree.add((this.currentSoa = soa));
+  }
+
+  get soa(): ResourceRecord {
+    return this.currentSoa;
+  }
+
+  get serial(): number {
+    return soaOf(this.currentSoa).serial;
+  }
+
+  /** False until Docker has been listed. Till then, a missing name may yet exist. */
+  get isComplete(): boolean {
+    return this.complete;
+  }
+
+  owner(id: string): Owner | undefined {
+    return this.ownersById.get(id);
+  }
+
+  owners(): IterableIterator<Owner> {
+    return this.ownersById.values();
+  }
+
+  /** Listeners run inside the change, so they must be quick, and neither throw nor change the zone. */
+  subscribe(listener: ZoneListener): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  /**
+   * Replaces the records of each owner, all in one step, at a cost in proportion to those records.
+   * They must be within the apex, and not SOA.
+   */
+  apply(updates: readonly Owner[], options: ApplyOptions = {}): void {
+    const owners = updates.filter((owner) => this.swap(owner));
+    const { added, removed } = this.claims.settle();
+    const previousSoa = this.currentSoa;
+    this.updateSoa(added.length + removed.length > 0, options);
+    if (owners.length === 0 && this.currentSoa === previousSoa) return;
+    this.emit({ owners, added, removed, soa: this.currentSoa, previousSoa });
+  }
+
+  /** Listeners hear of this as an empty change. */
+  markComplete(): void {
+    if (this.complete) return;
+    this.complete = true;
+    this.emit({ owners: [], added: [], removed: [], soa: this.soa, previousSoa: this.soa });
+  }
+
+  /** A zone of only some owners, which settles their overlaps by itself and follows this one. */
+  view(includes: (owner: Owner) => boolean): Zone {
+    const view = new Zone(this.soa, (serial) => serial);
+    const follow = (owners: readonly Owner[]): void => {
+      view.apply(owners.filter(includes));
+      if (this.complete) view.markComplete();
+    };
+    follow([...this.owners()]);
+    this.subscribe((change) => follow(change.owners));
+    return view;
+  }
+
+  /** New claims come before old ones go, so that a value that stays is never touched. */
+  private swap(owner: Owner): boolean {
+    const old = this.ownersById.get(owner.id);
+    if (old ? isUnchanged(old, owner) : owner.records.length === 0) return false;
+    for (const record of owner.records) this.claims.claim(owner, record);
+    if (old) for (const record of old.records) this.claims.release(old, record);
+    if (owner.records.length > 0) this.ownersById.set(owner.id, owner);
+    else this.ownersById.delete(owner.id);
+    return true;
+  }
+
+  private updateSoa(hasChanged: boolean, { soa = this.currentSoa, serial }: ApplyOptions): void {
+    const fields = soaOf(soa);
+    const numbered = (value: number): ResourceRecord =>
+      soaRecord(this.apex, soa.ttl, { ...fields, serial: value });
+    const current = this.serial;
+    const isNew = hasChanged || !isIdentical(numbered(current), this.currentSoa);
+    const next = numbered(serial ?? (isNew ? this.serialPolicy(current) : current));
+    if (isIdentical(next, this.currentSoa)) return;
+    this.tree.remove(this.currentSoa);
+    this.tree.add((this.currentSoa = next));
+  }
+
+  private emit(change: ZoneChange): void {
+    for (const listener of this.listeners) listener(change);
+  }
+}
+
+function isUnchanged(a: Owner, b: Owner): boolean {
+  return (
+    a.since === b.since &&
+    a.kind === b.kind &&
+    a.container === b.container &&
+    a.records.length === b.records.length &&
+    a.records.every((record, index) => isIdentical(record, b.records[index] ?? record))
+  );
+}
