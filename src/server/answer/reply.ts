@@ -1,0 +1,140 @@
+import {
+  EDNS_UDP_BYTES,
+  EdnsOption,
+  Flag,
+  HEADER_BYTES,
+  OPT_BYTES,
+  Type,
+} from "../../wire/index.js";
+import type { Encoded } from "./encoded.js";
+import type { Query } from "./query.js";
+
+/** The opcode, RD (RFC 1035 §4.1.1) and CD (RFC 4035 §3.1.6) come back as they were sent. */
+const ECHOED_BITS = 0x7800 | Flag.RD | Flag.CD;
+/** Below this size a loop beats the call to a native copy. */
+const NATIVE_COPY_FROM = 32;
+
+/** Writes the reply to one query into the caller's buffer. Like Query, it is used again and again. */
+export class Reply {
+  /** EDNS options to send, if the query had EDNS. */
+  cookie: Uint8Array | undefined = undefined;
+  extendedError: Uint8Array | undefined = undefined;
+  /** Of the reply last written. */
+  rcode = 0;
+  isTruncated = false;
+  private out: Uint8Array = Buffer.alloc(0);
+  private start = 0;
+  private at = 0;
+
+  /** Bits that every reply has besides QR. */
+  constructor(
+    private readonly query: Query,
+    private readonly fixedFlags: number,
+  ) {}
+
+  /** Copies the ID, and the question byte for byte. */
+  begin(packet: Uint8Array, from: number, out: Uint8Array, start: number): void {
+    const size = HEADER_BYTES + this.query.questionBytes;
+    if (packet !== out || from !== start) {
+      for (let i = 0; i < size; i++) out[start + i] = packet[from + i] ?? 0;
+    }
+    this.out = out;
+    this.start = start;
+    this.at = start + size;
+    this.cookie = this.extendedError = undefined;
+  }
+
+  /** Ends a reply that has no records, and gives its length. */
+  empty(rcode: number, flags = 0): number {
+    return this.finish(rcode, flags, 0, 0, 0);
+  }
+
+  /** Ends a reply with as much of `answer` as `limit` allows, and gives its length. */
+  with(answer: Encoded, rcode: number, limit: number, turn: number): number {
+    const { endings, rotation, bytes } = answer;
+    const room = limit - (this.at - this.start) - this.optBytes();
+    let ending = endings.length - 2;
+    while (ending >= 0 && (endings[ending] ?? 0) > room) ending -= 2;
+    // RFC 2181 §9: part of a set is of no use over UDP. Over TCP it is the best there is.
+    if (ending < 0 || (answer.flags & Flag.TC && limit <= EDNS_UDP_BYTES)) {
+      return this.empty(rcode, (answer.flags & Flag.AA) | Flag.TC);
+    }
+
+    const end = endings[ending] ?? 0;
+    if (rotation.length === 0) {
+      this.copy(bytes, 0, end);
+    } else {
+      const first = rotation[0] ?? 0;
+      const pivot = rotation[turn % (rotation.length - 1)] ?? 0;
+      const last = rotation[rotation.length - 1] ?? 0;
+      this.copy(bytes, 0, first);
+      this.copy(bytes, pivot, last);
+      this.copy(bytes, first, pivot);
+      this.copy(bytes, last, end);
+    }
+    const additionals = endings[ending + 1] ?? 0;
+    return this.finish(rcode, answer.flags & ~0xf, answer.answers, answer.authorities, additionals);
+  }
+
+  private finish(
+    rcode: number,
+    flags: number,
+    answers: number,
+    authorities: number,
+    additionals: number,
+  ): number {
+    const { query } = this;
+    if (query.hasEdns) this.opt(rcode);
+    const end = this.at;
+    this.at = this.start + 2;
+    this.u16(Flag.QR | this.fixedFlags | (query.flags & ECHOED_BITS) | flags | (rcode & 0xf));
+    this.u16(query.questionBytes > 0 ? 1 : 0);
+    this.u16(answers);
+    this.u16(authorities);
+    this.u16(additionals + (query.hasEdns ? 1 : 0));
+    this.rcode = rcode;
+    this.isTruncated = (flags & Flag.TC) !== 0;
+    return end - this.start;
+  }
+
+  private optBytes(): number {
+    if (!this.query.hasEdns) return 0;
+    const { cookie, extendedError } = this;
+    return (
+      OPT_BYTES + (cookie ? 4 + cookie.length : 0) + (extendedError ? 4 + extendedError.length : 0)
+    );
+  }
+
+  /** RFC 6891 §6.1.2. DO is copied from the query (RFC 3225 §3). */
+  private opt(rcode: number): void {
+    this.out[this.at++] = 0;
+    this.u16(Type.OPT);
+    this.u16(EDNS_UDP_BYTES);
+    this.u16((rcode >> 4) << 8);
+    this.u16(this.query.dnssecOk ? 0x8000 : 0);
+    this.u16(this.optBytes() - OPT_BYTES);
+    if (this.cookie) this.option(EdnsOption.COOKIE, this.cookie);
+    if (this.extendedError) this.option(EdnsOption.EXTENDED_ERROR, this.extendedError);
+  }
+
+  private option(code: number, data: Uint8Array): void {
+    this.u16(code);
+    this.u16(data.length);
+    this.copy(data, 0, data.length);
+  }
+
+  private u16(value: number): void {
+    this.out[this.at] = value >> 8;
+    this.out[this.at + 1] = value;
+    this.at += 2;
+  }
+
+  private copy(bytes: Uint8Array, from: number, to: number): void {
+    const { out, at } = this;
+    const size = to - from;
+    if (size === bytes.length && size >= NATIVE_COPY_FROM) out.set(bytes, at);
+    else if (size >= 4 * NATIVE_COPY_FROM) out.set(bytes.subarray(from, to), at);
+    else for (let i = 0; i < size; i++) out[at + i] = bytes[from + i] ?? 0;
+    this.at = at + size;
+  }
+}

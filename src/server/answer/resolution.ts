@@ -1,0 +1,117 @@
+// What a reply says, as records. Nothing here knows about bytes or sizes.
+import { type Name, Rcode, type ResourceRecord, targetOf, Type } from "../../wire/index.js";
+import { locate, outcomeAt, type Place } from "../../zone/lookup.js";
+import type { RecordTree, TreeNode } from "../../zone/tree.js";
+
+/** As many CNAMEs as BIND follows. */
+const MAX_CHAIN = 16;
+
+/** One set, and the name to give it, which differs from its own for a wildcard. */
+export interface NamedSet {
+  readonly name: Name;
+  readonly records: readonly ResourceRecord[];
+}
+
+export class Resolution {
+  rcode: number = Rcode.NOERROR;
+  isAuthoritative = true;
+  /** The reply needs the SOA in its authority section (RFC 2308 §3). */
+  isNegative = false;
+  readonly answers: NamedSet[] = [];
+  referral: NamedSet | undefined;
+  /** The nodes that were read. */
+  readonly sources: TreeNode[] = [];
+  /** It also rests on a name being absent, which no node's change would reveal. */
+  restsOnAbsence = false;
+
+  constructor(
+    private readonly tree: RecordTree,
+    name: Name,
+    type: number,
+  ) {
+    let next: Name | undefined = name;
+    while (next) next = this.step(next, type);
+  }
+
+  /** RFC 9471: a referral is useless without the addresses of servers inside it. */
+  *requiredGlue(): Generator<NamedSet> {
+    yield* this.glue(true);
+  }
+
+  /** In order of use, and found only as they are asked for, since few may fit. */
+  *additionals(): Generator<NamedSet> {
+    yield* this.glue(false);
+    const seen = new Set<string>();
+    for (const record of this.answers.at(-1)?.records ?? []) yield* this.companions(record, seen);
+  }
+
+  /** Looks one name up, and gives the next name if it is an alias to follow. */
+  private step(name: Name, type: number): Name | undefined {
+    const outcome = outcomeAt(this.visit(name, type), type);
+    switch (outcome.kind) {
+      case "answer":
+        this.answers.push({ name, records: outcome.records });
+        return undefined;
+      case "alias": {
+        this.answers.push({ name, records: outcome.records });
+        const [target = name] = outcome.records.map(targetOf);
+        const isLoop = this.answers.some((set) => set.name.equals(target));
+        const isOurs = target.isWithin(this.tree.apex);
+        return isOurs && !isLoop && this.answers.length < MAX_CHAIN ? target : undefined;
+      }
+      case "referral":
+        this.referral = { name: outcome.records[0]?.name ?? name, records: outcome.records };
+        this.isAuthoritative = this.answers.length > 0;
+        return undefined;
+      default:
+        // RFC 6604 §3: the last name of a chain sets the rcode.
+        if (outcome.kind === "no-name") this.rcode = Rcode.NXDOMAIN;
+        this.isNegative = true;
+        return undefined;
+    }
+  }
+
+  private visit(name: Name, type: number): Place {
+    const place = locate(this.tree, name.key, type);
+    if (place.kind !== "missing") this.sources.push(place.node);
+    if (place.kind !== "exact") this.restsOnAbsence = true;
+    return place;
+  }
+
+  private *glue(insideCut: boolean): Generator<NamedSet> {
+    for (const record of this.referral?.records ?? []) {
+      if (targetOf(record).isWithin(record.name) === insideCut) yield* this.companions(record);
+    }
+  }
+
+  /** RFC 6763 §12 for PTR and SRV, RFC 1035 §3.3 for NS and MX. */
+  private *companions(record: ResourceRecord, seen = new Set<string>()): Generator<NamedSet> {
+    const types = COMPANION_TYPES[record.type];
+    if (!types) return;
+    const name = targetOf(record);
+    const key = `${types[0]} ${name.key}`;
+    if (!name.isWithin(this.tree.apex) || seen.has(key)) return;
+    seen.add(key);
+
+    const place = this.visit(name, Type.A);
+    if (place.kind === "missing") return;
+    const isGlue = place.kind === "delegated";
+    const node = !isGlue ? place.node : record.type === Type.NS && this.tree.node(name.key);
+    if (!node) return;
+    for (const type of types) {
+      const records = node.records(type);
+      if (records.length > 0) yield { name, records };
+    }
+    if (record.type !== Type.PTR) return;
+    for (const srv of node.records(Type.SRV)) yield* this.companions(srv, seen);
+  }
+}
+
+const ADDRESSES = [Type.A, Type.AAAA];
+
+const COMPANION_TYPES: Readonly<Record<number, readonly number[]>> = {
+  [Type.PTR]: [Type.SRV, Type.TXT],
+  [Type.SRV]: ADDRESSES,
+  [Type.NS]: ADDRESSES,
+  [Type.MX]: ADDRESSES,
+};

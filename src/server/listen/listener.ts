@@ -1,0 +1,26 @@
+import type { Logger } from "pino";
+import type { Clock } from "../../platform/clock.js";
+import type { Endpoint } from "../../transport/endpoint.js";
+import type { Counters } from "../answer/counters.js";
+import type { Responder } from "../answer/responder.js";
+import type { Dispatcher } from "../dispatcher.js";
+
+/** A transport or engine, on any number of endpoints. */
+export interface Listener {
+  /** Rejects with the system's error. */
+  listen(endpoint: Endpoint): Promise<void>;
+  /** Called once, when every endpoint is bound. */
+  start?(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** What the main thread answers with. */
+export interface Services {
+  readonly responder: Responder;
+  readonly dispatcher: Dispatcher;
+  readonly counters: Counters;
+  readonly clock: Clock;
+  readonly log: Logger;
+  /** Aborts when the server closes. */
+  readonly signal: AbortSignal;
+}

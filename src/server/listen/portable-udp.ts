@@ -1,0 +1,141 @@
+import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
+import { once } from "node:events";
+import { isIPv6 } from "node:net";
+import { networkInterfaces } from "node:os";
+import { type Cancel, every } from "../../platform/clock.js";
+import type { Endpoint } from "../../transport/endpoint.js";
+import { EDNS_UDP_BYTES } from "../../wire/index.js";
+import { NamedClient } from "../request.js";
+import { bindFamilies, isWildcard } from "./address.js";
+import type { Listener, Services } from "./listener.js";
+
+const RESCAN_MS = 1000;
+/** The least time between the scans that a query to an unknown address sets off. */
+const EARLY_RESCAN_MS = 50;
+const SLAB_BYTES = 64 * 1024;
+export const RECEIVE_BUFFER_BYTES = 1024 * 1024;
+
+/**
+ * UDP on node:dgram. It cannot tell which address a query came to, and a reply must leave from that
+ * one (RFC 2181 §4.1). So a wildcard endpoint gets a socket for each address that the machine has.
+ */
+export class PortableUdp implements Listener {
+  private readonly sockets = new Set<Socket>();
+  private readonly timers: Cancel[] = [];
+  private slab = Buffer.allocUnsafe(SLAB_BYTES);
+  private used = 0;
+
+  constructor(private readonly services: Services) {}
+
+  listen(endpoint: Endpoint): Promise<void> {
+    return bindFamilies(endpoint, async (each) => {
+      if (isWildcard(each.address)) await this.followAddresses(each);
+      else await this.bind(each, false, (...arrival) => this.answer(...arrival));
+    });
+  }
+
+  close(): Promise<void> {
+    for (const cancel of this.timers) cancel();
+    for (const socket of this.sockets) this.unbind(socket);
+    return Promise.resolve();
+  }
+
+  private async followAddresses(wildcard: Endpoint): Promise<void> {
+    const { clock } = this.services;
+    const bound = new Map<string, Promise<Socket | undefined>>();
+    let scannedAt = 0;
+
+    /** Gives the sockets of the addresses that are new. */
+    const scan = (): Promise<(Socket | undefined)[]> => {
+      scannedAt = clock.elapsed();
+      const present = localAddresses(isIPv6(wildcard.address));
+      for (const [address, binding] of bound) {
+        if (present.delete(address)) continue;
+        bound.delete(address);
+        void binding.then((socket) => socket && this.unbind(socket));
+      }
+      const bindings = [...present].map((address) => {
+        const binding = this.bind({ ...wildcard, address }, true, (...arrival) =>
+          this.answer(...arrival),
+        )
+          // An IPv6 address cannot be bound while it is tentative. The next scan tries again.
+          .catch(() => void bound.delete(address));
+        bound.set(address, binding);
+        return binding;
+      });
+      return Promise.all(bindings);
+    };
+
+    await this.bind(wildcard, true, (socket, packet, from) => {
+      if (clock.elapsed() - scannedAt < EARLY_RESCAN_MS) return this.answer(socket, packet, from);
+      void scan().then((fresh) =>
+        this.answer((fresh.length === 1 && fresh[0]) || socket, packet, from),
+      );
+    });
+    await scan();
+    this.timers.push(every(clock, RESCAN_MS, () => void scan()));
+  }
+
+  private async bind(
+    { address, port }: Endpoint,
+    reuseAddr: boolean,
+    onQuery: (socket: Socket, packet: Buffer, from: RemoteInfo) => void,
+  ): Promise<Socket> {
+    const family = isIPv6(address) ? 6 : 4;
+    const socket = createSocket({
+      type: `udp${family}`,
+      ipv6Only: family === 6,
+      reuseAddr,
+      recvBufferSize: RECEIVE_BUFFER_BYTES,
+      // Every address here is numeric, and the default lookup would put each send off by a tick.
+      lookup: (numeric, _options, done) => done(null, numeric, family),
+    });
+    this.sockets.add(socket);
+    try {
+      const listening = once(socket, "listening");
+      socket.bind(port, address);
+      await listening;
+    } catch (error) {
+      this.unbind(socket);
+      throw error;
+    }
+    socket.on("error", (error) => this.services.log.debug({ err: error }, "a UDP reply was lost"));
+    socket.on("message", (packet, from) => onQuery(socket, packet, from));
+    return socket;
+  }
+
+  private unbind(socket: Socket): void {
+    if (this.sockets.delete(socket)) socket.close();
+  }
+
+  private answer(socket: Socket, packet: Buffer, from: RemoteInfo): void {
+    const { responder, dispatcher, signal } = this.services;
+    // A send may wait in a queue, so a reply's bytes are never written over.
+    if (this.used + EDNS_UDP_BYTES > SLAB_BYTES) {
+      this.slab = Buffer.allocUnsafe(SLAB_BYTES);
+      this.used = 0;
+    }
+    const client = new NamedClient(false, from.address);
+    const length = responder.respond(packet, 0, packet.length, client, this.slab, this.used);
+    if (length > 0) {
+      this.send(socket, this.slab.subarray(this.used, (this.used += length)), from);
+    } else if (length < 0) {
+      const handOff = { packet, transport: "udp", client: from, signal } as const;
+      dispatcher.replyOnce(length, handOff, (reply) => this.send(socket, reply, from));
+    }
+  }
+
+  /** Node throws for port 0, which only a forged packet comes from. */
+  private send(socket: Socket, reply: Buffer, to: Endpoint): void {
+    if (to.port !== 0 && this.sockets.has(socket)) socket.send(reply, to.port, to.address);
+  }
+}
+
+function localAddresses(wantIpv6: boolean): Set<string> {
+  const addresses = Object.entries(networkInterfaces()).flatMap(([name, infos = []]) =>
+    infos
+      .filter(({ family }) => (family === "IPv6") === wantIpv6)
+      .map(({ address, scopeid }) => (scopeid ? `${address}%${name}` : address)),
+  );
+  return new Set(addresses);
+}
