@@ -1,0 +1,65 @@
+// HOST_IP_ADDRESS=auto.
+import { readFileSync } from "node:fs";
+import { type NetworkInterfaceInfo, networkInterfaces } from "node:os";
+
+const CONTAINER_INTERFACE = /^(docker|br-[0-9a-f]{12}|veth|podman|cni)/;
+
+export function detectHostAddresses(): string[] {
+  return chooseHostAddresses(networkInterfaces(), [
+    ...defaultRoutes(readTable("/proc/net/route"), {
+      name: 0,
+      destination: 1,
+      mask: 7,
+      metric: 6,
+      radix: 10,
+    }),
+    ...defaultRoutes(readTable("/proc/net/ipv6_route"), {
+      name: 9,
+      destination: 0,
+      mask: 1,
+      metric: 5,
+      radix: 16,
+    }),
+  ]);
+}
+
+/** One address of each family, from the default route's interface or else the first fit one. */
+export function chooseHostAddresses(
+  interfaces: NodeJS.Dict<NetworkInterfaceInfo[]>,
+  defaultRouteInterfaces: readonly string[],
+): string[] {
+  const others = Object.keys(interfaces).filter((name) => !CONTAINER_INTERFACE.test(name));
+  for (const name of [...defaultRouteInterfaces, ...others]) {
+    const usable = (interfaces[name] ?? []).filter(
+      ({ internal, address }) => !internal && !/^(fe80:|169\.254\.)/.test(address),
+    );
+    // Linux lists the newest IPv6 address first, which is a short-lived privacy one if there is any.
+    const chosen = [
+      usable.find(({ family }) => family === "IPv4"),
+      usable.findLast(({ family }) => family === "IPv6"),
+    ];
+    if (usable.length > 0) return chosen.flatMap((info) => info?.address ?? []);
+  }
+  return [];
+}
+
+type Columns = Record<"name" | "destination" | "mask" | "metric" | "radix", number>;
+
+function defaultRoutes(rows: readonly string[][], columns: Columns): string[] {
+  const metric = (row: string[]): number => parseInt(row[columns.metric] ?? "", columns.radix);
+  return rows
+    .filter((row) => /^0+$/.test(`${row[columns.destination]}${row[columns.mask]}`))
+    .sort((a, b) => metric(a) - metric(b))
+    .flatMap((row) => row[columns.name] ?? []);
+}
+
+/** Empty off Linux. */
+function readTable(path: string): string[][] {
+  try {
+    return readFileSync(path, "utf8")
+      .split("\n")
+      .map((line) => line.split(/\s+/));
+  } catch {
+    return [];
+  }
+}

@@ -1,0 +1,177 @@
+// From a running container to its records and problems. Pure.
+import {
+  addressRecord,
+  cnameRecord,
+  FormatError,
+  MAX_LABEL_BYTES,
+  Name,
+  ptrRecord,
+  recordKey,
+  type ResourceRecord,
+  srvRecord,
+  txtRecord,
+  Type,
+} from "../wire/index.js";
+import { serviceTypesName, subtypeName } from "../zone/dnssd.js";
+import type { Problem } from "../zone/problem.js";
+import { readAlias } from "./aliases.js";
+import { type Container, shortId } from "./container.js";
+import { type Report, sortLabels } from "./label-keys.js";
+import { chooseAddresses, COMPOSE_PROJECT } from "./networks.js";
+import type { PublishOptions } from "./options.js";
+import { type Protocol, readFlag, readService, type Service } from "./services.js";
+import {
+  bindingsOf,
+  containerName,
+  findTarget,
+  type Home,
+  type Target,
+  tryName,
+} from "./targets.js";
+
+const COMPOSE_SERVICE = "com.docker.compose.service";
+export const MAX_PROBLEMS = 100;
+
+export interface Publication {
+  readonly records: readonly ResourceRecord[];
+  readonly problems: readonly Problem[];
+}
+
+/** `isNameTaken` says that another container has this one's name in another case. */
+export function publish(
+  container: Container,
+  options: PublishOptions,
+  isNameTaken = false,
+): Publication {
+  return new Publisher(container, options, isNameTaken).publication();
+}
+
+class Publisher {
+  private readonly records = new Map<string, ResourceRecord>();
+  private readonly problems: Problem[] = [];
+  private readonly report: Report = (problem) => {
+    if (this.problems.length >= MAX_PROBLEMS) return;
+    this.problems.push({ severity: "error", container: this.container.name, ...problem });
+  };
+
+  constructor(
+    private readonly container: Container,
+    private readonly options: PublishOptions,
+    private readonly isNameTaken: boolean,
+  ) {}
+
+  publication(): Publication {
+    const { container, options, report } = this;
+    const labels = sortLabels(container.labels, report);
+    const home = {
+      name: containerName(
+        container,
+        options.targetNames === "id" || this.isNameTaken,
+        options.host,
+      ),
+      addresses: chooseAddresses(container, labels.container.get("network"), options),
+    };
+    const ignoresExpose = readFlag(labels.container.get("ignore-expose"), report);
+    for (const group of labels.services) {
+      const service = readService(group, options.defaultWeight, report);
+      if (service) this.addService(service, home, ignoresExpose);
+    }
+    if (options.autoNames) this.addAutoNames(home);
+    return { records: [...this.records.values()], problems: this.problems };
+  }
+
+  private addService(service: Service, home: Home, ignoresExpose: boolean): void {
+    const label = service.labels.keys.get("port")?.name;
+    let first: Target | undefined;
+    for (const protocol of service.protocols) {
+      const bindings = bindingsOf(this.container, service.port, protocol);
+      if (!bindings && !ignoresExpose && !this.mayBeUnexposed(service, protocol)) continue;
+      let target = findTarget(this.container, home, service.port, bindings ?? [], this.options);
+      if ("reason" in target) {
+        this.report({ ...target, label: target.label ?? label });
+        continue;
+      }
+      if (first?.isPublished && target.isPublished && !first.name.equals(target.name)) {
+        const reason =
+          "TCP and UDP are published on different addresses, so TCP's is used for both";
+        this.report({ severity: "warning", label, reason, fix: "publish both on one address" });
+        target = { ...first, port: target.port };
+      }
+      if (this.addInstance(service, protocol, target)) first ??= target;
+    }
+    if (first) this.addAliases(service, first.name);
+  }
+
+  private mayBeUnexposed({ port, labels }: Service, protocol: Protocol): boolean {
+    if (this.container.networkMode === "host") return true;
+    this.report({
+      severity: this.options.validatePorts ? "error" : "warning",
+      label: labels.keys.get("port")?.name,
+      reason: `port ${port}/${protocol} is not exposed`,
+      fix: `run it with --expose ${port}/${protocol} or -p, or add the label dnssd.ignore-expose=true`,
+    });
+    return !this.options.validatePorts;
+  }
+
+  private addInstance(service: Service, protocol: Protocol, target: Target): boolean {
+    const { zone, ttl } = this.options;
+    const { priority, weight } = service;
+    try {
+      const type = zone.prepend(`_${service.name}`, `_${protocol}`);
+      const instance = type.prepend(service.instance ?? this.defaultInstance(service));
+      const lists = [type, ...service.subtypes.map((subtype) => subtypeName(subtype, type))];
+      this.add(
+        ...target.addresses.map((address) => addressRecord(target.name, ttl, address)),
+        srvRecord(instance, ttl, { priority, weight, port: target.port, target: target.name }),
+        txtRecord(instance, ttl, service.txt),
+        ...lists.map((list) => ptrRecord(list, ttl, instance)),
+        ptrRecord(serviceTypesName(zone), ttl, type),
+      );
+      return true;
+    } catch (error) {
+      if (!(error instanceof FormatError)) throw error;
+      this.report({ label: service.labels.stem, reason: error.message, fix: "use shorter names" });
+      return false;
+    }
+  }
+
+  private defaultInstance({ labels }: Service): string {
+    const { name } = this.container;
+    if (name !== "" && Buffer.byteLength(name) <= MAX_LABEL_BYTES) return name;
+    this.report({
+      severity: "warning",
+      label: `${labels.stem}.instance`,
+      reason: "the container's name is too long for an instance, so its ID is used",
+      fix: "add this label, with a name of up to 63 bytes",
+    });
+    return shortId(this.container);
+  }
+
+  private addAliases({ aliases, labels }: Service, target: Name): void {
+    for (const text of aliases) {
+      const alias = readAlias(text, this.options);
+      if (alias instanceof Name) this.add(cnameRecord(alias, this.options.ttl, target));
+      else this.report({ ...alias, label: labels.keys.get("aliases")?.name });
+    }
+  }
+
+  private addAutoNames(home: Home): void {
+    const { host, hostAddresses, ttl } = this.options;
+    const { labels, networkMode } = this.container;
+    const addresses = networkMode === "host" ? hostAddresses : home.addresses;
+    if ("reason" in addresses) return;
+    const replicas = tryName(host, [labels[COMPOSE_SERVICE] ?? "", labels[COMPOSE_PROJECT] ?? ""]);
+    for (const name of replicas ? [home.name, replicas] : [home.name]) {
+      this.add(...addresses.map((address) => addressRecord(name, ttl, address)));
+    }
+  }
+
+  /** A name has one TXT and one CNAME: the first that the container gives it. */
+  private add(...records: ResourceRecord[]): void {
+    for (const record of records) {
+      const isSingle = record.type === Type.TXT || record.type === Type.CNAME;
+      const key = recordKey(isSingle ? { ...record, data: "\0" } : record);
+      if (!this.records.has(key)) this.records.set(key, record);
+    }
+  }
+}
