@@ -1,0 +1,39 @@
+// `npm start`: the example zone, and the containers too if Docker is there.
+import { engineAddress, explainFailure } from "../dist/docker/connection.js";
+import { connect } from "../dist/docker/engine.js";
+import { systemClock } from "../dist/platform/clock.js";
+import { loadSettings } from "../dist/cli/settings/load.js";
+
+const { env } = process;
+env.DDNSSD_ZONE_FILE ||= "examples/example.zone";
+env.DDNSSD_HOST_IP_ADDRESS ||= "auto";
+
+async function lookForDocker() {
+  const address = engineAddress(env);
+  const connection = new AbortController();
+  try {
+    await connect(address, systemClock, connection.signal);
+  } catch (error) {
+    console.log(`Serving without containers: ${explainFailure(address, error).reason}.`);
+    env.DDNSSD_DOCKER = "false";
+  } finally {
+    connection.abort();
+  }
+}
+
+function suggestQuery() {
+  const { listen, baseDomain } = loadSettings({ env, flags: {}, machineName: "" });
+  for (const { address, port } of listen.slice(0, 1)) {
+    const server = { "": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1" }[address] ?? address;
+    console.log(`Try: dig @${server} -p ${port} _services._dns-sd._udp.${baseDomain} PTR`);
+  }
+}
+
+try {
+  if (!env.DDNSSD_DOCKER) await lookForDocker();
+  suggestQuery();
+} catch (error) {
+  // The daemon meets the same wrong setting below, and explains it.
+  if (error.exitCode !== 2) throw error;
+}
+await import("../dist/cli/main.js");

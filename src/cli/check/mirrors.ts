@@ -1,0 +1,3 @@
+import type { Check } from "../part.js";
+
+export const checkMirrors: Check = () => [];

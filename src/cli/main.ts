@@ -1,0 +1,41 @@
+#!/usr/bin/env node
+import { readFileSync } from "node:fs";
+import { Command, CommanderError } from "commander";
+import { codeOf, UserError } from "../platform/errors.js";
+import { addCheckCommand } from "./commands/check.js";
+import { addClientCommands } from "./commands/client.js";
+import { addConfigCommand } from "./commands/config.js";
+import { addMirrorCommands } from "./commands/mirror.js";
+import { addRenderCommand } from "./commands/render.js";
+import { addServeCommand } from "./commands/serve.js";
+
+const manifest = readFileSync(new URL("../../package.json", import.meta.url), "utf8");
+const { version, description } = JSON.parse(manifest) as { version: string; description: string };
+
+const program = new Command("ddnssd")
+  .description(description)
+  .version(version)
+  .addHelpText("after", "\nExample:\n  ddnssd serve --help")
+  .exitOverride();
+
+// Each command loads what it needs only when it runs.
+addServeCommand(program);
+addCheckCommand(program);
+addMirrorCommands(program);
+addClientCommands(program);
+addRenderCommand(program);
+addConfigCommand(program);
+
+// A reader such as `head` may leave early.
+process.stdout.on("error", (error) => {
+  if (codeOf(error) !== "EPIPE") throw error;
+  process.exit();
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : 2);
+  console.error("ddnssd:", error instanceof UserError ? error.message : error);
+  process.exit(error instanceof UserError ? error.exitCode : 1);
+}
