@@ -1,0 +1,13 @@
+#!/bin/sh
+# Installs the real programs that the lab tests run against, on Debian or Ubuntu. Run it as root.
+set -eu
+export DEBIAN_FRONTEND=noninteractive
+PACKAGES="avahi-daemon avahi-utils bind9 bind9-dnsutils busybox-static chromium dbus dnsmasq-base
+  dnsperf docker-compose docker.io git haproxy iproute2 iptables knot knot-dnsutils libnss-mdns
+  nftables nsd openssl pdns-backend-pgsql pdns-server postgresql procps prometheus python3-dnspython
+  python3-zeroconf systemd unbound"
+
+if [ "$(dpkg-query -W -f '${db:Status-Status}\n' $PACKAGES 2>&1 | sort -u)" != installed ]; then
+  apt-get update -q
+  apt-get install -qy --no-install-recommends $PACKAGES
+fi

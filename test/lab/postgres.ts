@@ -1,0 +1,98 @@
+// A real PostgreSQL, which trusts every user but those given a password rule in `hba`.
+import { chownSync, existsSync, readdirSync, writeFileSync } from "node:fs";
+import { freePort, type Host } from "./lab.js";
+import type { Process } from "./process.js";
+
+const ROOT = "/usr/lib/postgresql";
+const BIN = `${ROOT}/${existsSync(ROOT) ? readdirSync(ROOT).sort().at(-1) : "15"}/bin`;
+
+export const POSTGRES_NEEDS = ["sandbox", `${BIN}/postgres`];
+
+export interface PostgresOptions {
+  address?: string;
+  port?: number;
+  /** Lines that go first in pg_hba.conf. */
+  hba?: string;
+  settings?: Record<string, string | number>;
+}
+
+export async function startPostgres(host: Host, options: PostgresOptions = {}) {
+  const { address = "127.0.0.1", port = await freePort(), hba = "" } = options;
+  const [uid, gid] = await Promise.all(
+    ["-u", "-g"].map(async (flag) => Number(await host.run(["id", flag, "postgres"]))),
+  );
+  const folder = host.lab.folder();
+  const asPostgres = { uid, gid, cwd: folder };
+  chownSync(folder, uid, gid);
+  await host.run(
+    [
+      `${BIN}/initdb`,
+      "-D",
+      `${folder}/data`,
+      "-A",
+      "trust",
+      "-E",
+      "UTF8",
+      "--locale=C",
+      "--no-sync",
+    ],
+    asPostgres,
+  );
+  writeFileSync(
+    `${folder}/data/pg_hba.conf`,
+    `${hba}\nlocal all all trust\nhost all all all trust\n`,
+  );
+  const settings = {
+    listen_addresses: address,
+    port,
+    unix_socket_directories: folder,
+    fsync: "off",
+    ...options.settings,
+  };
+
+  const server = {
+    address,
+    port,
+    /** Its Unix socket is here, and can be reached from any host. */
+    folder,
+    process: undefined as Process,
+    url: (database = "postgres", user = "postgres") =>
+      `postgres://${user}@${address}:${port}/${database}`,
+
+    /** Also starts it again after `stop`. */
+    async start() {
+      const flags = Object.entries(settings).flatMap(([name, value]) => ["-c", `${name}=${value}`]);
+      server.process = host.start(
+        [`${BIN}/postgres`, "-D", `${folder}/data`, ...flags],
+        asPostgres,
+      );
+      host.lab.defer(server.stop);
+      await server.process.waitForOutput(/ready to accept connections/);
+    },
+
+    /** A fast shutdown, which does not wait for clients. */
+    stop: () => server.process.stop("SIGINT"),
+
+    /** Runs SQL as the superuser, and gives the rows as psql prints them unaligned. */
+    async sql(text: string, database = "postgres") {
+      const psql = [
+        `${BIN}/psql`,
+        "-h",
+        folder,
+        "-p",
+        `${port}`,
+        "-U",
+        "postgres",
+        "-XAtq",
+        "-v",
+        "ON_ERROR_STOP=1",
+        database,
+      ];
+      return (await host.run(psql, { input: text })).trim();
+    },
+  };
+  await server.start();
+  return server;
+}
+
+export type Postgres = Awaited<ReturnType<typeof startPostgres>>;
