@@ -32,6 +32,7 @@ export class Zone {
   private readonly listeners = new Set<ZoneListener>();
   private currentSoa: ResourceRecord;
   private complete = false;
+  private readonly holds = new Set<{ readonly reason: string }>();
 
   constructor(
     soa: ResourceRecord,
@@ -54,6 +55,11 @@ export class Zone {
   /** False until Docker has been listed. Till then, a missing name may yet exist. */
   get isComplete(): boolean {
     return this.complete;
+  }
+
+  /** Why a missing name may yet exist, other than that Docker has not been listed. */
+  get unreadyReason(): string | undefined {
+    return this.holds.size > 0 ? [...this.holds][0]?.reason : undefined;
   }
 
   owner(id: string): Owner | undefined {
@@ -87,7 +93,17 @@ export class Zone {
   markComplete(): void {
     if (this.complete) return;
     this.complete = true;
-    this.emit({ owners: [], added: [], removed: [], soa: this.soa, previousSoa: this.soa });
+    this.emitEmpty();
+  }
+
+  /** Keeps the server from denying names until the result is called. Also heard as empty changes. */
+  holdNegatives(reason: string): () => void {
+    const hold = { reason };
+    this.holds.add(hold);
+    this.emitEmpty();
+    return () => {
+      if (this.holds.delete(hold)) this.emitEmpty();
+    };
   }
 
   /** A zone of only some owners, which settles their overlaps by itself and follows this one. */
@@ -123,6 +139,10 @@ export class Zone {
     if (isIdentical(next, this.currentSoa)) return;
     this.tree.remove(this.currentSoa);
     this.tree.add((this.currentSoa = next));
+  }
+
+  private emitEmpty(): void {
+    this.emit({ owners: [], added: [], removed: [], soa: this.soa, previousSoa: this.soa });
   }
 
   private emit(change: ZoneChange): void {

@@ -27,12 +27,15 @@ export const TRANSFER = -1;
 export const OUTSIDE = -2;
 
 /** RFC 8914 §4.15, "Not Ready". */
-const NOT_READY = Buffer.from("\0\x0eDocker has not been listed yet", "latin1");
+const NOT_READY = "\0\x0e";
+/** So that it fits in 512 bytes beside the longest question. */
+const MAX_REASON_BYTES = 180;
 
 /** A zone, or a worker's copy of one. */
 export interface Authority {
   readonly tree: RecordTree;
   readonly isComplete: boolean;
+  readonly unreadyReason?: string;
 }
 
 export interface Client {
@@ -143,13 +146,19 @@ export class Responder {
     }
     const answer = found === "no-name" ? answers.negative(query) : found;
     const rcode = found === "no-name" ? Rcode.NXDOMAIN : answer.flags & 0xf;
-    if (rcode === Rcode.NXDOMAIN && !this.authority.isComplete) {
-      reply.extendedError = NOT_READY;
+    const doubt = rcode === Rcode.NXDOMAIN ? reasonForDoubt(this.authority) : undefined;
+    if (doubt !== undefined) {
+      reply.extendedError = Buffer.from(NOT_READY + doubt).subarray(0, MAX_REASON_BYTES);
       return reply.empty(Rcode.SERVFAIL);
     }
     const limit = isTcp ? MAX_MESSAGE_BYTES : udpLimit(query.hasEdns ? query.udpSize : 0);
     return reply.with(answer, rcode, limit - (reserve ?? 0), answers.turn);
   }
+}
+
+/** While there is one, no resolver may be told that a name does not exist. */
+function reasonForDoubt({ isComplete, unreadyReason }: Authority): string | undefined {
+  return isComplete ? unreadyReason : "Docker has not been listed yet";
 }
 
 /** RFC 6891 §6.2.5: a size below 512 means 512. */
