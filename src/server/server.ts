@@ -2,12 +2,15 @@ import { randomBytes } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import type { Clock } from "../platform/clock.js";
+import { messageOf, UserError } from "../platform/errors.js";
 import type { Endpoint } from "../transport/endpoint.js";
 import { typeName } from "../wire/index.js";
 import type { Zone } from "../zone/zone.js";
 import { Counters } from "./answer/counters.js";
 import { newRateTable } from "./answer/rate-limit.js";
 import { type Authority, type Policy, Responder } from "./answer/responder.js";
+import { BatchUdp } from "./batch/engine.js";
+import { loadKernel } from "./batch/kernel.js";
 import { answerRequest, Dispatcher } from "./dispatcher.js";
 import { explainBindError } from "./listen/address.js";
 import type { Listener, Services } from "./listen/listener.js";
@@ -73,8 +76,9 @@ export class DnsServer {
       clock,
       log,
     };
+    const batch = await this.batchEngine(options, policy, services);
     // TCP goes first: unlike the UDP sockets, it never shares a port, so it finds a second daemon.
-    this.listeners.push(new TcpListener(services), new PortableUdp(services));
+    this.listeners.push(new TcpListener(services), batch ?? new PortableUdp(services));
     for (const listener of this.listeners) {
       for (const endpoint of options.endpoints) {
         await listener.listen(endpoint).catch((error: unknown) => {
@@ -83,12 +87,30 @@ export class DnsServer {
       }
       await listener.start?.();
     }
-    return "portable";
+    return batch ? "batch" : "portable";
   }
 
   async close(): Promise<void> {
     this.closing.abort();
     await Promise.all(this.listeners.map((listener) => listener.close()));
+  }
+
+  private async batchEngine(
+    { engine, workers }: ListenOptions,
+    policy: Policy,
+    services: Services,
+  ): Promise<Listener | undefined> {
+    if (engine === "portable") return undefined;
+    const kernel = await loadKernel().catch((error: unknown) => {
+      const reason = `the batch UDP engine cannot run here: ${messageOf(error)}`;
+      if (engine === "batch")
+        throw new UserError(`${reason}. Set DDNSSD_UDP_ENGINE to auto or portable.`, 2);
+      this.log.info(`${reason}; using the portable one`);
+    });
+    if (!kernel) return undefined;
+    const counters = Array.from({ length: workers }, () => new Counters());
+    this.counters.push(...counters);
+    return new BatchUdp({ kernel, zone: this.zone, policy, counters }, services);
   }
 
   private policy(perSecond: number): Policy {

@@ -5,6 +5,9 @@ import type { Counters } from "../answer/counters.js";
 import type { Responder } from "../answer/responder.js";
 import type { Dispatcher } from "../dispatcher.js";
 
+/** Holds a burst of UDP queries through a pause. The kernel caps it at net.core.rmem_max. */
+export const RECEIVE_BUFFER_BYTES = 1024 * 1024;
+
 /** A transport or engine, on any number of endpoints. */
 export interface Listener {
   /** Rejects with the system's error. */

@@ -7,13 +7,12 @@ import type { Endpoint } from "../../transport/endpoint.js";
 import { EDNS_UDP_BYTES } from "../../wire/index.js";
 import { NamedClient } from "../request.js";
 import { bindFamilies, isWildcard } from "./address.js";
-import type { Listener, Services } from "./listener.js";
+import { type Listener, RECEIVE_BUFFER_BYTES, type Services } from "./listener.js";
 
 const RESCAN_MS = 1000;
 /** The least time between the scans that a query to an unknown address sets off. */
 const EARLY_RESCAN_MS = 50;
 const SLAB_BYTES = 64 * 1024;
-export const RECEIVE_BUFFER_BYTES = 1024 * 1024;
 
 /**
  * UDP on node:dgram. It cannot tell which address a query came to, and a reply must leave from that

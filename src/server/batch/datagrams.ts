@@ -1,0 +1,171 @@
+// The memory that recvmmsg(2) fills and sendmmsg(2) sends from. A reply is written over its query
+// and goes back under the same header, which already names the client and the address it asked.
+//
+//   struct mmsghdr, one for each datagram, in a row      a datagram's slot
+//     0  msg_name         8  msg_namelen                    0  struct iovec: base, length
+//    16  msg_iov         24  msg_iovlen                    16  struct sockaddr_in or _in6
+//    32  msg_control     40  msg_controllen                48  struct cmsghdr, then at 64 its data
+//    48  msg_flags       56  msg_len                      128  the packet
+import type { Endpoint } from "../../transport/endpoint.js";
+import { type ByteString, formatAddress } from "../../wire/index.js";
+import { AF_INET, AF_INET6, type Kernel, MSG_DONTWAIT } from "./kernel.js";
+
+const HEADER = {
+  bytes: 64,
+  name: 0,
+  nameLength: 8,
+  iov: 16,
+  iovLength: 24,
+  control: 32,
+  controlLength: 40,
+  length: 56,
+};
+/** Not a power of two, so that the slots do not all compete for the same few cache sets. */
+const SLOT = { bytes: 1600, iovBase: 0, iovLength: 8, name: 16, control: 48, packet: 128 };
+const NAME_BYTES = SLOT.control - SLOT.name;
+const CONTROL_BYTES = SLOT.packet - SLOT.control;
+/** An Ethernet frame's worth. A longer query is cut, and so found malformed. */
+const PACKET_BYTES = SLOT.bytes - SLOT.packet;
+
+/** In the control data: cmsg_level, and the interface index of in_pktinfo and of in6_pktinfo. */
+const CONTROL = { level: 8, ipv4Interface: 16, ipv6Interface: 32 };
+const IPV4_MAPPED = "\0\0\0\0\0\0\0\0\0\0\xff\xff";
+
+/** All that a later reply needs: the client's address and the control data, as the kernel gave them. */
+export interface ReturnPath {
+  readonly name: Uint8Array;
+  readonly control: Uint8Array;
+}
+
+/** struct sockaddr_in or sockaddr_in6: family, port in network order, and the address at 4 or 8. */
+export function socketAddress(address: ByteString, port: number, scope: number): Buffer {
+  const isIpv6 = address.length === 16;
+  const name = Buffer.alloc(isIpv6 ? 28 : 16);
+  name.writeUInt16LE(isIpv6 ? AF_INET6 : AF_INET, 0);
+  name.writeUInt16BE(port, 2);
+  name.write(address, isIpv6 ? 8 : 4, "latin1");
+  if (isIpv6) name.writeUInt32LE(scope, 24);
+  return name;
+}
+
+export class Datagrams {
+  readonly bytes: Buffer;
+  private readonly words: Int32Array;
+  private readonly base: number;
+
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly capacity: number,
+  ) {
+    const memory = new ArrayBuffer(capacity * (HEADER.bytes + SLOT.bytes));
+    this.bytes = Buffer.from(memory);
+    this.words = new Int32Array(memory);
+    this.base = kernel.addressOf(memory);
+    const point = (at: number, target: number): number =>
+      this.bytes.writeBigUInt64LE(BigInt(this.base + target), at);
+    for (let index = 0; index < capacity; index++) {
+      const [header, slot] = [index * HEADER.bytes, this.slot(index)];
+      point(header + HEADER.name, slot + SLOT.name);
+      point(header + HEADER.iov, slot + SLOT.iovBase);
+      point(header + HEADER.control, slot + SLOT.control);
+      point(slot + SLOT.iovBase, slot + SLOT.packet);
+      this.write(header + HEADER.iovLength, 1);
+      this.reset(index);
+    }
+  }
+
+  /** How many arrived. A timeout or an interruption gives none. */
+  receive(fd: number, flags: number): number {
+    return Math.max(0, this.kernel.recvmmsg(fd, this.base, this.capacity, flags, 0));
+  }
+
+  /** Where in `bytes` a packet starts. */
+  start(index: number): number {
+    return this.slot(index) + SLOT.packet;
+  }
+
+  length(index: number): number {
+    return this.read(index * HEADER.bytes + HEADER.length);
+  }
+
+  clientAddress(index: number): ByteString {
+    const { bytes } = this;
+    const name = this.slot(index) + SLOT.name;
+    if (bytes[name] === AF_INET) return bytes.toString("latin1", name + 4, name + 8);
+    const address = bytes.toString("latin1", name + 8, name + 24);
+    return address.startsWith(IPV4_MAPPED) ? address.slice(IPV4_MAPPED.length) : address;
+  }
+
+  client(index: number): Endpoint {
+    const port = this.bytes.readUInt16BE(this.slot(index) + SLOT.name + 2);
+    return { address: formatAddress(this.clientAddress(index)), port };
+  }
+
+  returnPath(index: number): ReturnPath {
+    const copy = (at: number, lengthAt: number): Uint8Array => {
+      const start = this.slot(index) + at;
+      return new Uint8Array(
+        this.bytes.subarray(start, start + this.read(index * HEADER.bytes + lengthAt)),
+      );
+    };
+    return {
+      name: copy(SLOT.name, HEADER.nameLength),
+      control: copy(SLOT.control, HEADER.controlLength),
+    };
+  }
+
+  /** Makes the packet now in a slot ready to send. */
+  setReply(index: number, length: number): void {
+    const slot = this.slot(index);
+    this.write(slot + SLOT.iovLength, length);
+    if (this.read(index * HEADER.bytes + HEADER.controlLength) === 0) return;
+    // The source address stays. The interface is left to routing, as the way back may differ.
+    const isIpv4 = this.read(slot + SLOT.control + CONTROL.level) === 0;
+    this.write(slot + SLOT.control + (isIpv4 ? CONTROL.ipv4Interface : CONTROL.ipv6Interface), 0);
+  }
+
+  /** Sends the slots from `from` up to `to`. One that the kernel refuses is lost, as UDP allows. */
+  send(fd: number, from: number, to: number): void {
+    for (let next = from; next < to;) {
+      const sent = this.kernel.sendmmsg(
+        fd,
+        this.base + next * HEADER.bytes,
+        to - next,
+        MSG_DONTWAIT,
+      );
+      next += Math.max(sent, 1);
+    }
+  }
+
+  /** Sends one reply, made elsewhere, from the first slot. */
+  sendLater(fd: number, { name, control }: ReturnPath, reply: Uint8Array): void {
+    if (reply.length > PACKET_BYTES) throw new RangeError("a reply is too large for UDP");
+    this.bytes.set(name, this.slot(0) + SLOT.name);
+    this.bytes.set(control, this.slot(0) + SLOT.control);
+    this.bytes.set(reply, this.start(0));
+    this.write(HEADER.nameLength, name.length);
+    this.write(HEADER.controlLength, control.length);
+    this.setReply(0, reply.length);
+    this.send(fd, 0, 1);
+  }
+
+  /** Puts back the sizes that receiving and replying wrote over. */
+  reset(index: number): void {
+    this.write(index * HEADER.bytes + HEADER.nameLength, NAME_BYTES);
+    this.write(index * HEADER.bytes + HEADER.controlLength, CONTROL_BYTES);
+    this.write(this.slot(index) + SLOT.iovLength, PACKET_BYTES);
+  }
+
+  private slot(index: number): number {
+    return this.capacity * HEADER.bytes + index * SLOT.bytes;
+  }
+
+  /** 32 bits. The upper half of a 64-bit size is always zero. */
+  private read(at: number): number {
+    return this.words[at >> 2] ?? 0;
+  }
+
+  private write(at: number, value: number): void {
+    this.words[at >> 2] = value;
+  }
+}

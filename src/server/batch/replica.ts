@@ -1,0 +1,51 @@
+// A worker's copy of the zone, and the messages that keep it up to date.
+import { type ByteString, makeRecord, Name, type ResourceRecord } from "../../wire/index.js";
+import { RecordTree } from "../../zone/tree.js";
+import type { Authority } from "../answer/responder.js";
+
+/** Four items for each record. A flat list crosses between threads far faster than objects do. */
+type Packed = (ByteString | number)[];
+
+export interface Update {
+  readonly removed: Packed;
+  readonly added: Packed;
+  readonly isComplete: boolean;
+  readonly unreadyReason: string | undefined;
+}
+
+export function pack(records: readonly ResourceRecord[]): Packed {
+  const packed: Packed = [];
+  for (const { name, type, ttl, data } of records) packed.push(name.wire, type, ttl, data);
+  return packed;
+}
+
+export class Replica implements Authority {
+  readonly tree: RecordTree;
+  isComplete = false;
+  unreadyReason: string | undefined = undefined;
+
+  constructor(apex: Name) {
+    this.tree = new RecordTree(apex);
+  }
+
+  apply(update: Update): void {
+    for (const record of this.unpack(update.removed)) this.tree.remove(record);
+    for (const record of this.unpack(update.added)) this.tree.add(record);
+    this.isComplete = update.isComplete;
+    this.unreadyReason = update.unreadyReason;
+  }
+
+  private *unpack(packed: Packed): Generator<ResourceRecord> {
+    for (let at = 0; at < packed.length; at += 4) {
+      const name = Name.fromWire(String(packed[at]));
+      // Records of one name share one Name, as they do in the main thread.
+      const known = this.tree.node(name.key)?.firstSet?.records[0]?.name;
+      const [type, ttl, data] = [
+        Number(packed[at + 1]),
+        Number(packed[at + 2]),
+        String(packed[at + 3]),
+      ];
+      yield makeRecord(known?.wire === name.wire ? known : name, type, ttl, data);
+    }
+  }
+}
