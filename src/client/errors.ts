@@ -1,0 +1,21 @@
+/** Every failure of the library, other than the reason of a signal that you abort. */
+export class DiscoveryError extends Error {
+  override readonly name = "DiscoveryError";
+
+  constructor(
+    /** Later versions may add codes. */
+    readonly code:
+      | "INVALID_ARGUMENT"
+      | "NOT_ALLOWED"
+      | "NO_ANSWER"
+      | "SERVER_FAILURE"
+      | "NO_MULTICAST"
+      | "NOT_FOUND"
+      | "CONNECT_FAILED"
+      | "COLLISION"
+      | "CLOSED",
+    message: string,
+  ) {
+    super(message);
+  }
+}

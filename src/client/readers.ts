@@ -1,0 +1,139 @@
+import type { Clock, Random } from "../platform/clock.js";
+import {
+  formatData,
+  type Name,
+  recordKey,
+  type Srv,
+  toBuffer,
+  Type,
+  typeName,
+} from "../wire/index.js";
+import { domainListName, isServiceType, serviceTypesName } from "../zone/dnssd.js";
+import type { AllowList } from "./allow-list.js";
+import { type Ask, firstExpiry } from "./answer.js";
+import type { DnsRecord, DomainKind, Service, Target } from "./api.js";
+import { invalid } from "./arguments.js";
+import { DiscoveryError } from "./errors.js";
+import {
+  addressesIn,
+  addressTypes,
+  type Instance,
+  pointedNames,
+  readInstance,
+  readInstances,
+} from "./lookups.js";
+import { compareText, instanceParts, nameText } from "./name-text.js";
+import { orderTargets } from "./target-order.js";
+
+export const DOMAIN_LABELS = {
+  browse: "b",
+  "default-browse": "db",
+  register: "r",
+  "default-register": "dr",
+  "legacy-browse": "lb",
+} as const satisfies Record<DomainKind, string>;
+
+/** Values by what makes each of them the same one from one reading to the next. */
+export type Listing<Value> = ReadonlyMap<string, Value>;
+
+/** Turns answers into the values that the library hands out. */
+export class Readers {
+  constructor(
+    private readonly allowed: AllowList,
+    private readonly family: 4 | 6 | undefined,
+    private readonly clock: Clock,
+    private readonly random: Random,
+  ) {}
+
+  async services(ask: Ask, type: Name): Promise<Listing<Service>> {
+    this.allowed.check(type, this.allowed.leadsTo(type));
+    const entries = await readInstances(
+      ask,
+      type,
+      async (instance) => [instance.name.key, await this.describe(ask, instance)] as const,
+      (name) => this.allowed.has(type) || this.allowed.has(name),
+    );
+    return new Map(entries);
+  }
+
+  async service(ask: Ask, name: Name): Promise<Service | undefined> {
+    const instance = await readInstance(ask, this.allowed.check(name));
+    return instance && this.describe(ask, instance);
+  }
+
+  async types(ask: Ask, domain: Name): Promise<Listing<string>> {
+    this.allowed.check(domain, this.allowed.leadsTo(domain));
+    const names = pointedNames(await ask(serviceTypesName(domain), Type.PTR));
+    return listNames(names.filter((name) => isServiceType(name) && this.allowed.leadsTo(name)));
+  }
+
+  async domains(ask: Ask, domain: Name, kind: DomainKind = "browse"): Promise<Listing<string>> {
+    if (!Object.hasOwn(DOMAIN_LABELS, kind)) {
+      throw invalid(`kind must be one of ${Object.keys(DOMAIN_LABELS).join(", ")}`);
+    }
+    this.allowed.check(domain, this.allowed.leadsTo(domain));
+    return listNames(
+      pointedNames(await ask(domainListName(DOMAIN_LABELS[kind], domain), Type.PTR)),
+    );
+  }
+
+  async addresses(ask: Ask, host: Name): Promise<string[]> {
+    return addressesIn((await ask(this.allowed.check(host), ...addressTypes(this.family))).records);
+  }
+
+  async hostnames(ask: Ask, reverse: Name): Promise<string[]> {
+    return pointedNames(await ask(this.allowed.check(reverse), Type.PTR)).map(nameText);
+  }
+
+  async records(ask: Ask, name: Name, type: number): Promise<Listing<DnsRecord>> {
+    const { records, expiresAt } = await ask(this.allowed.check(name), type);
+    const sorted = records.toSorted((a, b) => compareText(a.data, b.data));
+    return new Map(
+      sorted.map((record) => [
+        recordKey(record),
+        {
+          name: nameText(record.name),
+          type: typeName(type),
+          data: formatData(record),
+          bytes: new Uint8Array(toBuffer(record.data)),
+          expiresAt: this.date(expiresAt),
+        },
+      ]),
+    );
+  }
+
+  private async describe(ask: Ask, instance: Instance): Promise<Service> {
+    const found = await Promise.all(instance.servers.map((server) => this.target(ask, server)));
+    return {
+      name: nameText(instance.name),
+      ...instanceParts(instance.name),
+      ...instance.attributes,
+      targets: orderTargets(
+        found.map(({ target }) => target),
+        this.random,
+      ),
+      expiresAt: this.date(firstExpiry([instance, ...found])),
+    };
+  }
+
+  private async target(ask: Ask, srv: Srv): Promise<{ target: Target; expiresAt: number }> {
+    const { port, priority, weight } = srv;
+    const target = { host: nameText(srv.target), port, priority, weight };
+    try {
+      const { records, expiresAt } = await ask(srv.target, ...addressTypes(this.family));
+      return { target: { ...target, addresses: addressesIn(records) }, expiresAt };
+    } catch (error) {
+      // One host in a broken or foreign zone must not hide all the others.
+      if (!(error instanceof DiscoveryError) || error.code !== "SERVER_FAILURE") throw error;
+      return { target: { ...target, addresses: [], error }, expiresAt: this.clock.elapsed() };
+    }
+  }
+
+  private date(elapsed: number): Date {
+    return new Date(this.clock.now() + elapsed - this.clock.elapsed());
+  }
+}
+
+function listNames(names: readonly Name[]): Listing<string> {
+  return new Map(names.map((name) => [name.key, nameText(name)]));
+}
