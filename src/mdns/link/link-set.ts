@@ -1,0 +1,56 @@
+import type { Cancel } from "../../platform/clock.js";
+import type { Endpoint } from "../../transport/endpoint.js";
+import { Opcode, Rcode, tryDecodeMessage } from "../../wire/index.js";
+import { isResponse, MAX_PACKET_BYTES, MDNS_PORT } from "../protocol.js";
+import { familyOf, isOnLink, type Link, type LinkListener, type Links } from "./link.js";
+
+/** `ignored` is for a sound packet that is not mDNS. */
+export const DROP_REASONS = ["off_link", "damaged", "ignored"] as const;
+export type DropReason = (typeof DROP_REASONS)[number];
+
+/** Keeps the links and their listeners, and decides which packets they get. No I/O. */
+export class LinkSet implements Links {
+  current: readonly Link[] = [];
+  private readonly listeners = new Set<LinkListener>();
+
+  subscribe(listener: LinkListener): Cancel {
+    this.listeners.add(listener);
+    for (const link of this.current) listener.up?.(link);
+    return () => this.listeners.delete(listener);
+  }
+
+  /** Adds a link, or tells of a change in one that is known. */
+  put(link: Link): void {
+    const event = this.current.includes(link) ? "changed" : "up";
+    if (event === "up") this.current = [...this.current, link];
+    for (const listener of [...this.listeners]) listener[event]?.(link);
+  }
+
+  remove(link: Link): void {
+    if (!this.current.includes(link)) return;
+    this.current = this.current.filter((other) => other !== link);
+    for (const listener of this.listeners) listener.down?.(link);
+  }
+
+  /**
+   * Hands a packet to the listeners, or says why not. Node does not tell on which interface a
+   * packet came, so it counts for each link that has its source on-link.
+   */
+  deliver(packet: Buffer, source: Endpoint): DropReason | undefined {
+    const family = familyOf(source.address);
+    const links = this.current.filter(
+      (link) => link.families.includes(family) && isOnLink(link, source.address),
+    );
+    if (links.length === 0) return "off_link";
+    // RFC 6762 §17 counts the IP header against the limit, and IPv4's is 20 bytes shorter.
+    const message = packet.length > MAX_PACKET_BYTES + 20 ? undefined : tryDecodeMessage(packet);
+    if (!message) return "damaged";
+    // §18.3, §18.11 and §6.
+    if (message.opcode !== Opcode.QUERY || message.rcode !== Rcode.NOERROR) return "ignored";
+    if (source.port === 0 || (isResponse(message) && source.port !== MDNS_PORT)) return "ignored";
+    for (const link of links) {
+      for (const listener of this.listeners) listener.message?.(link, message, source);
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,61 @@
+import type { Cancel } from "../../platform/clock.js";
+import type { Endpoint } from "../../transport/endpoint.js";
+import { inNetworks, type Network } from "../../transport/network.js";
+import type { Message } from "../../wire/index.js";
+
+export type Family = 4 | 6;
+
+/** One of this host's addresses, with the subnet that it lies in. */
+export interface LinkAddress extends Network {
+  /** Without a scope. */
+  readonly address: string;
+}
+
+/** A network interface, as the system describes it at one moment. */
+export interface Interface {
+  readonly name: string;
+  readonly addresses: readonly LinkAddress[];
+  /** Parts of its subnets that lie on other interfaces, as docker0 may within a LAN's /12. */
+  readonly exceptions?: readonly Network[];
+  /** The most bytes of DNS that fit one frame. */
+  readonly packetLimit: number;
+}
+
+/** An interface that carries mDNS. It is one object from `up` to `down`, with live fields. */
+export interface Link extends Interface {
+  /** Those on which it sends and receives. Never empty. */
+  readonly families: readonly Family[];
+  /** Multicasts on every family or on one, or else sends to one peer. It never throws. */
+  send(packet: Buffer, to?: Family | Endpoint): void;
+}
+
+export interface LinkListener {
+  up?(link: Link): void;
+  /** Its addresses or families are different, so it may be on another network. */
+  changed?(link: Link): void;
+  /** Nothing can be sent on it any more. */
+  down?(link: Link): void;
+  /** A well-formed message from an on-link source. What this host multicasts comes back too. */
+  message?(link: Link, message: Message, source: Endpoint): void;
+}
+
+/** The links of this host, as they come and go. */
+export interface Links {
+  readonly current: readonly Link[];
+  /** Calls `up` at once for each link that there is already. */
+  subscribe(listener: LinkListener): Cancel;
+}
+
+export function familyOf(address: string): Family {
+  return address.includes(":") ? 6 : 4;
+}
+
+export function isLinkLocalV6(address: string): boolean {
+  return /^fe[89ab].:/i.test(address);
+}
+
+/** RFC 6762 §11. Every link has fe80::/64, so such an address must name it as its scope. */
+export function isOnLink(link: Interface, address: string): boolean {
+  if (isLinkLocalV6(address)) return address.endsWith(`%${link.name}`);
+  return inNetworks(link.addresses, address) && !inNetworks(link.exceptions ?? [], address);
+}

@@ -1,0 +1,137 @@
+import type { Cancel, Clock } from "../../platform/clock.js";
+import type { Endpoint } from "../../transport/endpoint.js";
+import { Device, type LinkFailure, type PacketObserver } from "./device.js";
+import { type InterfaceChoice, listInterfaces, type SystemInterface } from "./interfaces.js";
+import { LinkSet } from "./link-set.js";
+import { type Family, familyOf, type Link, type LinkListener, type Links } from "./link.js";
+import { IS_LINUX, MdnsSocket } from "./sockets.js";
+
+/** Node cannot be told when an interface changes, so it has to look. */
+const POLL_MS = 1000;
+
+export interface LinkOptions extends InterfaceChoice {
+  readonly clock: Clock;
+  /** Also hears unicast to port 5353, unless another program has the port already. */
+  readonly hearUnicast?: boolean;
+  readonly observer?: PacketObserver;
+}
+
+/** Resolves once the links that exist are open. It never rejects: see `current` and `failures`. */
+export async function openLinks(options: LinkOptions): Promise<SystemLinks> {
+  const links = new SystemLinks(options);
+  await links.start();
+  return links;
+}
+
+/** Follows the system's interfaces. What failed to open is tried again at each look. */
+export class SystemLinks implements Links {
+  private readonly set = new LinkSet();
+  private readonly devices = new Map<string, Device>();
+  private readonly wildcards = new Map<Family, MdnsSocket>();
+  private readonly families: readonly Family[];
+  private openFailures: LinkFailure[] = [];
+  private looking: Promise<void> | undefined;
+  private closing: Promise<void> | undefined;
+  private cancelPoll: Cancel | undefined;
+
+  constructor(private readonly options: LinkOptions) {
+    this.families = [...new Set<Family>(options.families ?? [4, 6])];
+  }
+
+  get current(): readonly Link[] {
+    return this.set.current;
+  }
+
+  get failures(): readonly LinkFailure[] {
+    const devices = [...this.devices.values()];
+    return [...this.openFailures, ...devices.flatMap((each) => [...each.sendFailures.values()])];
+  }
+
+  subscribe(listener: LinkListener): Cancel {
+    return this.set.subscribe(listener);
+  }
+
+  async start(): Promise<void> {
+    for (const family of IS_LINUX && this.options.hearUnicast ? this.families : []) {
+      const socket = await MdnsSocket.listenIfFirst(family);
+      socket?.onPacket((packet, source) => this.receive(packet, source));
+      if (socket) this.wildcards.set(family, socket);
+    }
+    await this.poll();
+  }
+
+  /** Sends what is queued, and leaves no socket or timer. Listeners see each link go down. */
+  close(): Promise<void> {
+    return (this.closing ??= (async () => {
+      this.cancelPoll?.();
+      await this.looking;
+      await Promise.all([
+        ...[...this.devices.values()].map((device) => this.drop(device)),
+        ...[...this.wildcards.values()].map((socket) => socket.close()),
+      ]);
+    })());
+  }
+
+  private async poll(): Promise<void> {
+    await (this.looking = this.look());
+    if (!this.closing) this.cancelPoll = this.options.clock.after(POLL_MS, () => void this.poll());
+  }
+
+  private async look(): Promise<void> {
+    let found: SystemInterface[];
+    try {
+      found = listInterfaces(this.options);
+    } catch (error) {
+      this.openFailures = [{ error }];
+      return;
+    }
+    const identities = new Map(found.map(({ name, identity }) => [name, identity]));
+    for (const device of this.devices.values()) {
+      if (identities.get(device.name) !== device.identity) await this.drop(device);
+    }
+    const failures: LinkFailure[] = [];
+    for (const now of found) failures.push(...(await this.follow(now)));
+    this.openFailures = failures;
+  }
+
+  private async follow(now: SystemInterface): Promise<LinkFailure[]> {
+    const device = this.devices.get(now.name) ?? new Device(now, this.options.observer);
+    this.devices.set(now.name, device);
+    const before = device.summary;
+    const failures: LinkFailure[] = [];
+    for (const family of this.families) {
+      const address = now.addresses.find((each) => familyOf(each.address) === family)?.address;
+      try {
+        const socket = await device.rejoin(family, address && (family === 4 ? address : now.name));
+        socket?.onPacket((packet, source) => {
+          if (this.isEar(device, family)) this.receive(packet, source);
+        });
+      } catch (error) {
+        failures.push({ interface: now.name, family, error });
+      }
+    }
+    device.description = now;
+    if (device.families.length === 0) this.set.remove(device);
+    else if (device.summary !== before) this.set.put(device);
+    return failures;
+  }
+
+  /** On Linux a wildcard socket hears all links, and so does each IPv4 one. One copy is enough. */
+  private isEar(device: Device, family: Family): boolean {
+    if (this.wildcards.has(family)) return false;
+    if (!IS_LINUX || family === 6) return true;
+    return device === this.current.find(({ families }) => families.includes(family));
+  }
+
+  private receive(packet: Buffer, source: Endpoint): void {
+    this.options.observer?.received(familyOf(source.address));
+    const reason = this.set.deliver(packet, source);
+    if (reason) this.options.observer?.dropped(reason);
+  }
+
+  private async drop(device: Device): Promise<void> {
+    this.devices.delete(device.name);
+    this.set.remove(device);
+    await Promise.all(device.families.map((family) => device.rejoin(family, undefined)));
+  }
+}

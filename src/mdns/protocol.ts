@@ -1,0 +1,30 @@
+// What multicast DNS adds to the wire format, RFC 6762.
+import { Class, Flag, type Message, Name } from "../wire/index.js";
+
+/** §3. */
+export const LOCAL = Name.parse("local");
+export const MDNS_PORT = 5353;
+export const MDNS_GROUP = { 4: "224.0.0.251", 6: "ff02::fb" } as const;
+
+/** §17: 9000 bytes, less the IPv6 and UDP headers. */
+export const MAX_PACKET_BYTES = 8952;
+
+/** §10.2: the top bit of a record's class says that it replaces the cached set. */
+export const CACHE_FLUSH = 0x8000;
+/** §5.4: the top bit of a question's class (QU) asks for a unicast answer. */
+export const UNICAST_RESPONSE = 0x8000;
+
+/** §10: for records whose name is a host's, or whose data names one. */
+export const HOST_TTL = 120;
+/** §10: for all others. */
+export const OTHER_TTL = 4500;
+
+export function isResponse({ flags }: Message): boolean {
+  return (flags & Flag.QR) !== 0;
+}
+
+/** Whether a question or record is about class IN, whatever its top bit. */
+export function isInternet(entry: { readonly class: number }): boolean {
+  const plain = entry.class & ~CACHE_FLUSH;
+  return plain === Class.IN || plain === Class.ANY;
+}
