@@ -1,0 +1,72 @@
+// Records as mDNS publishes them.
+import {
+  addressRecord,
+  type ByteString,
+  MessageWriter,
+  type Name,
+  ptrRecord,
+  type ResourceRecord,
+  type Srv,
+  srvRecord,
+  txtRecord,
+} from "../wire/index.js";
+import { serviceTypesName, subtypeName } from "../zone/dnssd.js";
+import { type Family, familyOf, type Interface, isLinkLocalV6 } from "./link/link.js";
+import { CACHE_FLUSH, HOST_TTL, LOCAL, MAX_PACKET_BYTES, OTHER_TTL } from "./protocol.js";
+
+/** A question that repeats a record's name: a pointer, a type and a class. */
+const QUESTION_BYTES = 6;
+
+export interface Service {
+  /** The full name, under `.local`. */
+  readonly instance: Name;
+  readonly subtypes: readonly string[];
+  readonly srv: Srv;
+  readonly txt: readonly ByteString[];
+}
+
+/** Marks a record whose name only its publisher may use, and so must probe for (RFC 6762 §2). */
+export function unique(record: ResourceRecord): ResourceRecord {
+  return { ...record, class: record.class | CACHE_FLUSH };
+}
+
+export function isUnique(record: ResourceRecord): boolean {
+  return (record.class & CACHE_FLUSH) !== 0;
+}
+
+export function withoutCacheFlush(record: ResourceRecord): ResourceRecord {
+  return { ...record, class: record.class & ~CACHE_FLUSH };
+}
+
+export function serviceRecords({ instance, subtypes, srv, txt }: Service): ResourceRecord[] {
+  const type = instance.parent();
+  const lists = [type, ...subtypes.map((subtype) => subtypeName(subtype, type))];
+  return [
+    unique(srvRecord(instance, HOST_TTL, srv)),
+    unique(txtRecord(instance, OTHER_TTL, txt)),
+    ...lists.map((list) => ptrRecord(list, OTHER_TTL, instance)),
+    ptrRecord(serviceTypesName(LOCAL), OTHER_TTL, type),
+  ];
+}
+
+export function addressRecords(name: Name, addresses: readonly string[]): ResourceRecord[] {
+  return addresses.map((address) => unique(addressRecord(name, HOST_TTL, address)));
+}
+
+/**
+ * Where the link's other hosts reach this one. A link-local IPv6 address is the last resort: it
+ * is useless without a scope, which a URL cannot carry, and yet clients would try it first.
+ */
+export function hostAddresses(link: Interface, families: readonly Family[] = [4, 6]): string[] {
+  const all = link.addresses
+    .map(({ address }) => address)
+    .filter((address) => families.includes(familyOf(address)));
+  const unscoped = all.filter((address) => !isLinkLocalV6(address));
+  return unscoped.length > 0 ? unscoped : all;
+}
+
+/** The unique records of one name must, since one probe carries them all (RFC 6762 §8.2). */
+export function fitsOnePacket(records: readonly ResourceRecord[]): boolean {
+  const limit = MAX_PACKET_BYTES - QUESTION_BYTES;
+  return new MessageWriter({ limit, multicast: true }).add("authorities", records);
+}

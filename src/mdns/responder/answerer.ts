@@ -1,0 +1,161 @@
+// Decides which records a query gets, when, and by which way. RFC 6762 §5.4, §6 and §7.
+import type { Cancel } from "../../platform/clock.js";
+import type { Endpoint } from "../../transport/endpoint.js";
+import { Flag, type Message, type Question, setKey } from "../../wire/index.js";
+import { type Family, familyOf } from "../link/link.js";
+import { isInternet, MDNS_PORT, UNICAST_RESPONSE } from "../protocol.js";
+import { isUnique } from "../records.js";
+import type { Context } from "./context.js";
+import { AT_ONCE, type Delay, type MulticastQueue } from "./multicast-queue.js";
+import type { Outbox } from "./outbox.js";
+import { buildLegacyResponse, buildResponse } from "./responses.js";
+import type { Entry, RecordStore } from "./store.js";
+
+/** §6: so that the hosts that share a record do not all answer at once. */
+const SHARED_DELAY: Delay = { leastMs: 20, mostMs: 120 };
+/** §7.2: for the rest of a known-answer list. */
+const TRUNCATED_DELAY: Delay = { leastMs: 400, mostMs: 500 };
+/** A list that never ends is answered after this long. */
+const MAX_TRUNCATED_WAIT_MS = 5000;
+/** Replies that wait on behalf of one asker. Past this, askers share the multicast queue. */
+export const MAX_HELD_REPLIES = 64;
+
+/** The answers to a query. The value says that only QU questions asked for it. */
+type Wanted = Map<Entry, boolean>;
+
+interface Unfinished {
+  readonly wanted: Wanted;
+  readonly since: number;
+  readonly cancel: Cancel;
+}
+
+export class Answerer {
+  /** By the address of a querier that has more known answers to send. */
+  private readonly unfinished = new Map<string, Unfinished>();
+  private readonly timers = new Set<Cancel>();
+
+  constructor(
+    private readonly store: RecordStore,
+    private readonly queues: Record<Family, MulticastQueue>,
+    private readonly outbox: Outbox,
+    private readonly context: Context,
+  ) {}
+
+  hear(query: Message, source: Endpoint): void {
+    if (source.port !== MDNS_PORT) return this.answerLegacy(query, source);
+    if (query.authorities.length > 0) return this.defend(query, source);
+    const isTruncated = (query.flags & Flag.TC) !== 0;
+    const earlier = this.unfinished.get(source.address);
+    const continues = earlier && (isTruncated || query.questions.length === 0);
+    const wanted = this.collect(query, continues ? earlier.wanted : new Map<Entry, boolean>());
+    if (continues) {
+      if (isTruncated) this.awaitRest(wanted, source, earlier);
+    } else if (isTruncated && wanted.size > 0 && this.timers.size < MAX_HELD_REPLIES) {
+      this.awaitRest(wanted, source);
+    } else {
+      // §6.3: other hosts may be answering the other questions.
+      const isOursAlone =
+        query.questions.length === 1 && [...wanted.keys()].every(({ record }) => isUnique(record));
+      this.reply(wanted, source, isOursAlone ? AT_ONCE : this.draw(SHARED_DELAY));
+    }
+  }
+
+  close(): void {
+    for (const cancel of this.timers) cancel();
+  }
+
+  /** Adds the answers to the questions, less those that the querier knows well enough (§7.1). */
+  private collect(query: Message, wanted: Wanted): Wanted {
+    for (const question of distinct(query.questions)) {
+      const isQu = (question.class & UNICAST_RESPONSE) !== 0;
+      for (const entry of this.store.answers(question)) {
+        wanted.set(entry, isQu && (wanted.get(entry) ?? true));
+      }
+    }
+    for (const known of query.answers) {
+      const entry = isInternet(known) && this.store.find(known);
+      if (entry && known.ttl >= entry.record.ttl / 2) wanted.delete(entry);
+    }
+    return wanted;
+  }
+
+  private awaitRest(wanted: Wanted, source: Endpoint, earlier?: Unfinished): void {
+    const now = this.context.clock.elapsed();
+    const since = earlier?.since ?? now;
+    if (now - since > MAX_TRUNCATED_WAIT_MS) return;
+    earlier?.cancel();
+    const cancel = this.later(this.draw(TRUNCATED_DELAY), () => {
+      this.unfinished.delete(source.address);
+      this.reply(wanted, source, AT_ONCE);
+    });
+    this.unfinished.set(source.address, { wanted, since, cancel });
+  }
+
+  /** §5.4: even a QU question gets a multicast, if the link's caches are due for one. */
+  private reply(wanted: Wanted, source: Endpoint, delay: Delay): void {
+    const family = familyOf(source.address);
+    const now = this.context.clock.elapsed();
+    const hasRoom = !this.outbox.isBusy && this.timers.size < MAX_HELD_REPLIES;
+    const direct: Entry[] = [];
+    for (const [entry, isQu] of wanted) {
+      const isFresh = now - entry.multicastAt[family] < (entry.record.ttl * 1000) / 4;
+      if (isQu && isFresh && hasRoom) direct.push(entry);
+      else this.queues[family].answer(entry, delay);
+    }
+    if (direct.length === 0) return;
+    if (delay === AT_ONCE) this.unicast(direct, source);
+    else this.later(delay, () => this.unicast(direct, source));
+  }
+
+  /** §8.1. Always by multicast too, as another program on the prober's host may take the unicast. */
+  private defend(probe: Message, source: Endpoint): void {
+    const direct: Entry[] = [];
+    const queue = this.queues[familyOf(source.address)];
+    const shared = this.draw(SHARED_DELAY);
+    for (const [entry, isQu] of this.collect(probe, new Map())) {
+      if (!isUnique(entry.record)) queue.answer(entry, shared);
+      else {
+        queue.defend(entry);
+        if (isQu) direct.push(entry);
+      }
+    }
+    if (direct.length > 0) this.unicast(direct, source);
+  }
+
+  private unicast(entries: readonly Entry[], to: Endpoint): void {
+    if (this.outbox.isBusy) return this.context.observer?.overloaded();
+    this.outbox.send(buildResponse(this.store, entries, this.outbox.link.packetLimit).packets, to);
+  }
+
+  private answerLegacy(query: Message, source: Endpoint): void {
+    const { store, outbox } = this;
+    if (outbox.isBusy) return this.context.observer?.overloaded();
+    function* found(): Iterable<Entry> {
+      for (const question of distinct(query.questions)) yield* store.answers(question);
+    }
+    const packet = buildLegacyResponse(store, query, found(), outbox.link.packetLimit);
+    if (packet) outbox.send([packet], source);
+  }
+
+  private draw({ leastMs, mostMs }: Delay): Delay {
+    return { leastMs, mostMs: leastMs + this.context.random() * (mostMs - leastMs) };
+  }
+
+  private later({ mostMs }: Delay, action: () => void): Cancel {
+    const stop = this.context.clock.after(mostMs, () => {
+      this.timers.delete(cancel);
+      action();
+    });
+    const cancel = (): void => {
+      this.timers.delete(cancel);
+      stop();
+    };
+    this.timers.add(cancel);
+    return cancel;
+  }
+}
+
+/** A question that is repeated a thousand times costs no more than one. */
+function distinct(questions: readonly Question[]): Iterable<Question> {
+  return new Map(questions.filter(isInternet).map((each) => [setKey(each), each])).values();
+}

@@ -1,0 +1,15 @@
+import type { Clock, Random } from "../../platform/clock.js";
+
+export interface ResponderObserver {
+  /** Another host uses a name that was being probed for or was established. */
+  conflict(): void;
+  /** A reply was not sent, because too many were waiting. */
+  overloaded(): void;
+}
+
+/** What the state machines of a responder are given. */
+export interface Context {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly observer?: ResponderObserver;
+}

@@ -1,0 +1,80 @@
+// From the entries that answer to the packets of a response.
+import {
+  Flag,
+  type Message,
+  MessageWriter,
+  OPT_BYTES,
+  optRecord,
+  PLAIN_UDP_BYTES,
+  type ResourceRecord,
+  Type,
+} from "../../wire/index.js";
+import { withoutCacheFlush } from "../records.js";
+import { pack, type Parcel, RESPONSE_FLAGS } from "./packets.js";
+import type { Entry, RecordStore } from "./store.js";
+
+/** RFC 6762 §6.7. */
+const LEGACY_TTL = 10;
+
+export interface Response {
+  readonly packets: readonly Buffer[];
+  /** The answers, the rest of their sets, and the additional records. Each is sent once. */
+  readonly entries: ReadonlySet<Entry>;
+}
+
+export function buildResponse(
+  store: RecordStore,
+  answers: Iterable<Entry>,
+  limit: number,
+  mayAdd: (additional: Entry) => boolean = () => true,
+): Response {
+  const entries = new Set<Entry>();
+  const takeNew = (candidates: readonly Entry[]): Entry[] =>
+    candidates.filter((entry) => !entries.has(entry) && entries.add(entry));
+  const sets = [...answers]
+    .filter((entry) => entry.isLive)
+    .map((entry) => (entries.has(entry) ? [] : takeNew(store.withSiblings(entry))));
+  const parcels = sets.flatMap((set): Parcel[] => {
+    if (set.length === 0) return [];
+    const additionals = takeNew(set.flatMap((entry) => store.additionals(entry)).filter(mayAdd));
+    return [{ answers: set.map(recordOf), additionals: additionals.map(recordOf) }];
+  });
+  return { packets: pack(parcels, limit, RESPONSE_FLAGS), entries };
+}
+
+/**
+ * §6.7: one packet of plain DNS, for an ordinary resolver. An NSEC is no answer to it, so that
+ * goes among the additional records.
+ */
+export function buildLegacyResponse(
+  store: RecordStore,
+  query: Message,
+  found: Iterable<Entry>,
+  linkLimit: number,
+): Buffer | undefined {
+  const limit = Math.min(Math.max(query.edns?.udpSize ?? 0, PLAIN_UDP_BYTES), linkLimit);
+  const writer = new MessageWriter({ limit: limit - (query.edns ? OPT_BYTES : 0) });
+  const plain = ({ record }: Entry): ResourceRecord[] => [
+    { ...withoutCacheFlush(record), ttl: Math.min(record.ttl, LEGACY_TTL) },
+  ];
+  if (!query.questions.every((question) => writer.ask(question))) return undefined;
+  let flags = RESPONSE_FLAGS | (query.flags & Flag.RD);
+  const answers = new Set<Entry>();
+  const extras = new Set<Entry>();
+  for (const entry of found) {
+    if (entry.record.type === Type.NSEC) extras.add(entry);
+    else if (writer.add("answers", plain(entry))) answers.add(entry);
+    else flags |= Flag.TC;
+    if (flags & Flag.TC) break;
+  }
+  if (answers.size + extras.size === 0 && !(flags & Flag.TC)) return undefined;
+  for (const entry of answers) for (const extra of store.additionals(entry)) extras.add(extra);
+  for (const extra of extras) if (!answers.has(extra)) writer.add("additionals", plain(extra));
+  writer.limit = limit;
+  if (query.edns) writer.add("additionals", [optRecord({})]);
+  return writer.finish({ id: query.id, flags });
+}
+
+function recordOf({ record }: Entry): ResourceRecord {
+  return record;
+}

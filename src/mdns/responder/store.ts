@@ -1,0 +1,139 @@
+import {
+  type ByteString,
+  concat,
+  isAddress,
+  makeRecord,
+  type Name,
+  type Question,
+  recordKey,
+  type ResourceRecord,
+  targetOf,
+  toByteString,
+  Type,
+  withLength,
+} from "../../wire/index.js";
+import type { Family } from "../link/link.js";
+import { HOST_TTL } from "../protocol.js";
+import { isUnique, unique } from "../records.js";
+
+/** A record on one link. Groups that publish the same record share its entry. */
+export class Entry {
+  /** The groups that have announced it, and so owe it a goodbye. */
+  holders = 0;
+  /** Those of them that are not probing again. It is in answers while there is one. */
+  speakers = 0;
+  readonly multicastAt: Record<Family, number> = { 4: -Infinity, 6: -Infinity };
+
+  constructor(public record: ResourceRecord) {}
+
+  get isLive(): boolean {
+    return this.speakers > 0;
+  }
+}
+
+interface Node {
+  readonly sets: Map<number, Set<Entry>>;
+  /** Made when it is first needed. */
+  nsec?: Entry;
+}
+
+/** What the responder says on one link, and which records answer a question. */
+export class RecordStore {
+  private readonly entries = new Map<string, Entry>();
+  /** Live entries only. */
+  private readonly nodes = new Map<ByteString, Node>();
+
+  hold(record: ResourceRecord): Entry {
+    const key = recordKey(record);
+    const entry = this.entries.get(key) ?? new Entry(record);
+    this.entries.set(key, entry);
+    entry.record = record;
+    entry.holders++;
+    return entry;
+  }
+
+  /** True if that was its last holder. */
+  release(entry: Entry): boolean {
+    return --entry.holders === 0 && this.entries.delete(recordKey(entry.record));
+  }
+
+  /** True if it was not live before. */
+  speak(entry: Entry): boolean {
+    if (entry.speakers++ > 0) return false;
+    const { name, type } = entry.record;
+    const node = this.nodes.get(name.key) ?? { sets: new Map<number, Set<Entry>>() };
+    this.nodes.set(name.key, node);
+    if (!node.sets.has(type)) forgetNsec(node);
+    node.sets.set(type, (node.sets.get(type) ?? new Set<Entry>()).add(entry));
+    return true;
+  }
+
+  silence(entry: Entry): void {
+    const { name, type } = entry.record;
+    const node = this.nodes.get(name.key);
+    const set = node?.sets.get(type);
+    if (--entry.speakers > 0 || !node || !set) return;
+    set.delete(entry);
+    if (set.size > 0) return;
+    node.sets.delete(type);
+    forgetNsec(node);
+    if (node.sets.size === 0) this.nodes.delete(name.key);
+  }
+
+  /** The live entry for a record that came from the link. */
+  find(record: ResourceRecord): Entry | undefined {
+    const node = this.nodes.get(record.name.key);
+    if (!node) return undefined;
+    if (record.type === Type.NSEC && node.nsec?.record.data === record.data) return node.nsec;
+    const entry = this.entries.get(recordKey(record));
+    return entry?.isLive ? entry : undefined;
+  }
+
+  /** RFC 6762 §6, §6.5, and §6.1: a name of our own without that type gets an NSEC. */
+  *answers({ name, type }: Pick<Question, "name" | "type">): Iterable<Entry> {
+    const node = this.nodes.get(name.key);
+    if (!node) return;
+    if (type === Type.ANY) for (const set of node.sets.values()) yield* set;
+    else yield* node.sets.get(type) ?? node.sets.get(Type.CNAME) ?? nsecOf(name, node);
+  }
+
+  /** §10.2: a unique set travels whole, or the cache-flush bit would flush the rest of it. */
+  withSiblings(entry: Entry): Entry[] {
+    const { record } = entry;
+    return isUnique(record) && record.type !== Type.NSEC ? [...this.answers(record)] : [entry];
+  }
+
+  /** RFC 6763 §12, and RFC 6762 §6.2: an address comes with the other family's, or an NSEC. */
+  additionals({ record }: Entry): Entry[] {
+    const both = (name: Name, ...types: number[]): Entry[] =>
+      types.flatMap((type) => [...this.answers({ name, type })]);
+    if (isAddress(record)) return both(record.name, Type.A, Type.AAAA);
+    if (record.type === Type.SRV) return both(targetOf(record), Type.A, Type.AAAA);
+    if (record.type !== Type.PTR) return [];
+    const service = both(targetOf(record), Type.SRV, Type.TXT).filter(
+      (entry) => entry.record.type !== Type.NSEC,
+    );
+    return [...service, ...service.flatMap((entry) => this.additionals(entry))];
+  }
+}
+
+function forgetNsec(node: Node): void {
+  if (node.nsec) node.nsec.speakers = 0;
+  node.nsec = undefined;
+}
+
+/** §6.1: the restricted form, with one bitmap, which cannot speak of a type above 255. */
+function nsecOf(name: Name, node: Node): Entry[] {
+  if (node.nsec) return [node.nsec];
+  const firsts = [...node.sets.values()].flatMap(([first]) => first?.record ?? []);
+  const highest = Math.max(...node.sets.keys());
+  if (!firsts.some(isUnique) || highest > 255) return [];
+  const bitmap = new Uint8Array((highest >> 3) + 1);
+  for (const { type } of firsts)
+    bitmap[type >> 3] = (bitmap[type >> 3] ?? 0) | (0x80 >> (type & 7));
+  const owner = firsts[0]?.name ?? name;
+  const data = concat(owner.wire, "\0", withLength(toByteString(bitmap)));
+  node.nsec = new Entry(unique(makeRecord(owner, Type.NSEC, HOST_TTL, data)));
+  node.nsec.speakers = 1;
+  return [node.nsec];
+}
