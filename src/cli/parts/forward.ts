@@ -1,6 +1,20 @@
-import { UserError } from "../../platform/errors.js";
-import type { StartPart } from "../part.js";
+import { Forwarder } from "../../server/forward/forwarder.js";
+import type { Daemon, Part } from "../part.js";
 
-export const startForward: StartPart = () => {
-  throw new UserError("this build does not have the forward part yet", 2);
-};
+export function startForward({ settings, server, metrics, clock, logger }: Daemon): Part {
+  const forwarder = new Forwarder({
+    resolvers: settings.forward,
+    allowed: settings.forwardAllow,
+    refuse: server.answerer(),
+    metrics,
+    clock,
+    log: logger("forward"),
+  });
+  server.offersRecursion = true;
+  server.handle("outside", (request) => forwarder.handle(request));
+  return {
+    stop: () => forwarder.stop(),
+    health: () => [forwarder.health()],
+    problems: () => forwarder.problems(),
+  };
+}

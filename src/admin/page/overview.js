@@ -1,0 +1,63 @@
+// The header, the parts, the chart and the footer.
+import { byId, element, number, plural, setChildren, setText } from "./dom.js";
+
+const PART_NAMES = { docker: "Docker", server: "DNS", mdns: "mDNS", forward: "Forwarding", fleet: "Fleet", transfers: "Transfers" };
+/** As in the chart's viewBox. */
+const CHART = { width: 119, height: 100 };
+
+export function drawOverview(status) {
+  const { host, version, uptimeSeconds, records, serial, parts } = status;
+  const zone = status.zone.slice(0, -1);
+  setText(byId("zone"), zone);
+  setText(byId("about"), `ddnssd ${version} on ${host}, up ${duration(uptimeSeconds)}`);
+  setText(byId("totals"), `${plural(records, "record")}, serial ${serial}`);
+  setChildren(byId("parts"), parts.map(partRow));
+  drawChart(status.queriesPerSecond);
+  const [state, text] = verdictOf(status);
+  drawVerdict(state, text);
+  document.title = `${state === "ok" ? "" : `(${text}) `}${zone} on ${host}`;
+}
+
+export function drawVerdict(state, text) {
+  byId("verdict").className = state;
+  setText(byId("verdict"), text);
+}
+
+function verdictOf({ parts, ready, problemCounts: { error, warning } }) {
+  const failing = parts.find(({ state }) => state === "failing");
+  if (failing) return ["failing", `${nameOf(failing.part)} is failing`];
+  if (error > 0) return ["failing", plural(error, "error")];
+  if (!ready || parts.some(({ state }) => state === "starting")) return ["starting", "Starting"];
+  return warning > 0 ? ["warning", plural(warning, "warning")] : ["ok", "All is well"];
+}
+
+const nameOf = (part) => PART_NAMES[part] ?? part;
+
+function partRow({ part, state, detail }) {
+  return element(
+    "li",
+    "",
+    element("b", "", nameOf(part)),
+    element("span", `state ${state}`, state),
+    element("span", "quiet", detail),
+  );
+}
+
+function drawChart(samples) {
+  const { width, height } = CHART;
+  const peak = Math.max(0, ...samples);
+  const left = width + 1 - samples.length;
+  const y = (value) => height - 2 - (value / (peak || 1)) * (height - 6);
+  const line = samples.map((value, index) => `${left + index},${y(value).toFixed(1)}`).join(" ");
+  const [area, outline] = byId("chart").children;
+  area.setAttribute("points", `${left},${height} ${line} ${width},${height}`);
+  outline.setAttribute("points", line);
+  setText(byId("rate"), number(samples.at(-1) ?? 0));
+  setText(byId("peak"), `2-minute peak ${number(peak)}`);
+}
+
+function duration(seconds) {
+  if (seconds >= 2 * 86400) return plural(Math.floor(seconds / 86400), "day");
+  if (seconds >= 2 * 3600) return plural(Math.floor(seconds / 3600), "hour");
+  return seconds >= 60 ? plural(Math.floor(seconds / 60), "minute") : "less than a minute";
+}

@@ -1,0 +1,38 @@
+import { byId, element, number, setText } from "./dom.js";
+import { ShortList } from "./short-list.js";
+
+const FIRST_ROWS = 4;
+
+const list = new ShortList(problemRow);
+byId("problem-list").append(...list.nodes);
+
+export function problemText({ severity, container, label, reason }) {
+  return [severity, container, label, reason].join(" ");
+}
+
+/** `total` also counts those that the filter hides, and those that the daemon did not list. */
+export function drawProblems(problems, total) {
+  const { length } = problems;
+  byId("problems").hidden = length === 0;
+  setText(byId("problem-count"), `${length < total ? `${number(length)} of ` : ""}${number(total)}`);
+  list.show(problems, FIRST_ROWS);
+}
+
+function problemRow({ severity, container, label, reason, fix }) {
+  return element(
+    "li",
+    "problem",
+    element(
+      "div",
+      "",
+      element("b", "", container ?? "This host"),
+      element("span", `state ${severity}`, severity),
+    ),
+    element(
+      "div",
+      "",
+      element("p", "", label && element("code", "", label), label && ": ", reason),
+      element("p", "fix", element("b", "", "Fix: "), fix),
+    ),
+  );
+}

@@ -1,0 +1,87 @@
+// What is served at each path.
+import { readdirSync, readFileSync } from "node:fs";
+import { extname } from "node:path";
+import type { Registry } from "prom-client";
+import type { Clock } from "../platform/clock.js";
+import type { Zone } from "../zone/zone.js";
+import { paced } from "./pacing.js";
+import { masterFile } from "./services.js";
+import type { Status, Subject } from "./status.js";
+
+export interface Content {
+  readonly status: number;
+  readonly type: string;
+  readonly body: readonly Buffer[];
+}
+
+export type Route = (query: URLSearchParams) => Content | Promise<Content>;
+export type Routes = Readonly<Record<string, Route>>;
+
+const PLAIN_TEXT = "text/plain; charset=utf-8";
+const PAGE_TYPES: Readonly<Record<string, string>> = {
+  ".html": "text/html; charset=utf-8",
+  ".css": "text/css; charset=utf-8",
+  ".js": "text/javascript; charset=utf-8",
+  ".svg": "image/svg+xml",
+};
+
+export function plainText(status: number, text: string): Content {
+  return { status, type: PLAIN_TEXT, body: [Buffer.from(`${text}\n`)] };
+}
+
+/** HTTP starts after the DNS listeners, so any reply means that they are bound. */
+export function probeRoutes(subject: Subject): Routes {
+  return {
+    "/healthz": () => plainText(200, "ok"),
+    "/readyz": () => {
+      if (subject.zone.isComplete) return plainText(200, "ok");
+      const waiting = subject.health().filter(({ state }) => state !== "ok");
+      const reasons = waiting.map(({ part, detail }) => `${part}: ${detail}`);
+      return plainText(503, ["not ready", ...reasons].join("\n"));
+    },
+  };
+}
+
+export function metricsRoutes(registry: Registry): Routes {
+  return {
+    "/metrics": async () => ({
+      status: 200,
+      type: registry.contentType,
+      body: [Buffer.from(await registry.metrics())],
+    }),
+  };
+}
+
+export function statusRoutes(status: Status, zone: Zone, clock: Clock): Routes {
+  const zoneText = paced(
+    clock,
+    () => masterFile(zone),
+    () => zone.tree.version,
+  );
+  return {
+    ...pageRoutes(),
+    "/api/status": async (query) => ({
+      status: 200,
+      type: "application/json",
+      body: await status.json(query.get("revision")),
+    }),
+    "/zone": async () => ({ status: 200, type: PLAIN_TEXT, body: [await zoneText()] }),
+  };
+}
+
+/** Stands in for routes whose setting is off. */
+export function switchedOff(setting: string, ...paths: string[]): Routes {
+  const explain: Route = () => plainText(404, `This is off. Set ${setting}=true.`);
+  return Object.fromEntries(paths.map((path) => [path, explain]));
+}
+
+/** The files are read once, so no request ever names a path on disk. */
+function pageRoutes(): Routes {
+  const folder = new URL("page/", import.meta.url);
+  const routes = readdirSync(folder).map((file): [string, Route] => {
+    const type = PAGE_TYPES[extname(file)] ?? PLAIN_TEXT;
+    const content = { status: 200, type, body: [readFileSync(new URL(file, folder))] };
+    return [file === "index.html" ? "/" : `/page/${file}`, () => content];
+  });
+  return Object.fromEntries(routes);
+}

@@ -1,0 +1,92 @@
+import { createHash } from "node:crypto";
+import type { Clock } from "../platform/clock.js";
+import type { Health } from "../zone/health.js";
+import type { Problem } from "../zone/problem.js";
+import type { Zone } from "../zone/zone.js";
+import { paced } from "./pacing.js";
+import { servicesJson } from "./services.js";
+
+/** The rest are counted. `ddnssd check` lists them all. */
+export const MAX_LISTED_PROBLEMS = 1000;
+
+/** What the admin part may know of the daemon. */
+export interface Subject {
+  readonly zone: Zone;
+  readonly host: string;
+  readonly version: string;
+  readonly startedAt: number;
+  health(): readonly Health[];
+  problems(): readonly Problem[];
+  /** Queries answered since the start. */
+  countQueries(): number;
+}
+
+export interface ProblemSummary {
+  readonly counts: Readonly<Record<Problem["severity"], number>>;
+  /** Errors first. */
+  readonly listed: readonly Problem[];
+}
+
+export function summarize(problems: readonly Problem[]): ProblemSummary {
+  const errors = problems.filter(({ severity }) => severity === "error");
+  const warnings = problems.filter(({ severity }) => severity === "warning");
+  return {
+    counts: { error: errors.length, warning: warnings.length },
+    listed: [...errors, ...warnings].slice(0, MAX_LISTED_PROBLEMS),
+  };
+}
+
+/** JSON that is encoded once, however many replies it goes into. */
+interface Encoded {
+  readonly bytes: Buffer;
+  readonly digest: string;
+}
+
+/** The document at /api/status. */
+export class Status {
+  private readonly services: () => Promise<Encoded>;
+  private readonly problems: () => Promise<Encoded & Pick<ProblemSummary, "counts">>;
+
+  constructor(
+    private readonly subject: Subject,
+    private readonly queriesPerSecond: readonly number[],
+    private readonly clock: Clock,
+  ) {
+    const { tree } = subject.zone;
+    const listServices = async (): Promise<Encoded> => encode(await servicesJson(tree));
+    this.services = paced(clock, listServices, () => tree.version);
+    this.problems = paced(clock, () => {
+      const { counts, listed } = summarize(subject.problems());
+      return { counts, ...encode(JSON.stringify(listed)) };
+    });
+  }
+
+  /** The two long lists are left out for a caller that says it has this revision of them. */
+  async json(knownRevision: string | null): Promise<Buffer[]> {
+    const [services, problems] = await Promise.all([this.services(), this.problems()]);
+    const { zone, host, version, startedAt } = this.subject;
+    const revision = services.digest + problems.digest;
+    const head = JSON.stringify({
+      zone: zone.apex,
+      host,
+      version,
+      uptimeSeconds: Math.floor((this.clock.now() - startedAt) / 1000),
+      ready: zone.isComplete,
+      serial: zone.serial,
+      records: zone.tree.size,
+      parts: this.subject.health(),
+      queriesPerSecond: this.queriesPerSecond,
+      problemCounts: problems.counts,
+      revision,
+    });
+    const lists = [',"problems":', problems.bytes, ',"services":', services.bytes];
+    return [head.slice(0, -1), ...(revision === knownRevision ? [] : lists), "}\n"].map((piece) =>
+      typeof piece === "string" ? Buffer.from(piece) : piece,
+    );
+  }
+}
+
+function encode(json: string): Encoded {
+  const bytes = Buffer.from(json);
+  return { bytes, digest: createHash("sha256").update(bytes).digest("hex").slice(0, 12) };
+}

@@ -1,0 +1,122 @@
+import { randomBytes } from "node:crypto";
+import type { Logger } from "pino";
+import { type Clock, sleep, withDeadline } from "../../platform/clock.js";
+import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
+import { exchange, randomId, type Reply } from "../../transport/exchange.js";
+import { explainFailure } from "../../transport/failure.js";
+import { Class, encodeMessage, Flag, Name, Rcode, rcodeName, Type } from "../../wire/index.js";
+import { formatProblem, type Problem } from "../../zone/problem.js";
+import { echoesQuestion, type Lookup } from "./messages.js";
+
+export const PROBE_TIMEOUT_MS = 3000;
+export const PROBE_INTERVAL_MS = 5000;
+
+const USABLE_RCODES: readonly number[] = [
+  Rcode.NOERROR,
+  Rcode.NXDOMAIN,
+  Rcode.YXDOMAIN,
+  Rcode.SERVFAIL,
+];
+
+/** "suspect" lasts from a failed query until a probe tells a slow name from a dead resolver. */
+export type ResolverState = "up" | "suspect" | "down" | "looping";
+
+export interface ResolverOptions {
+  readonly clock: Clock;
+  readonly log: Logger;
+  /** Ends probing. */
+  readonly stopped: AbortSignal;
+}
+
+/**
+ * One of the resolvers in FORWARD. After a failure it is asked for a name that nobody else knows,
+ * until it answers. If that name comes to this server, the resolver forwards to us: a loop.
+ */
+export class Resolver {
+  state: ResolverState = "up";
+  problem: Problem | undefined;
+  readonly label: string;
+  private probe: { readonly name: Name; hasReturned: boolean } | undefined;
+
+  constructor(
+    private readonly endpoint: Endpoint,
+    private readonly options: ResolverOptions,
+  ) {
+    this.label = formatEndpoint(endpoint);
+  }
+
+  /** With a new ID and port each time (RFC 5452 §9.2). Throws unless the reply is one to pass on. */
+  async ask(lookup: Lookup, signal: AbortSignal): Promise<Reply> {
+    const query = encodeMessage({ ...lookup, id: randomId() });
+    const reply = await exchange(this.endpoint, query, signal);
+    const { rcode, edns } = reply.message;
+    // RFC 6891 §7: this is how a server that predates EDNS answers.
+    if (rcode === Rcode.FORMERR && lookup.edns && !edns)
+      return this.ask({ ...lookup, edns: undefined }, signal);
+    if (!USABLE_RCODES.includes(rcode) || !echoesQuestion(reply, lookup))
+      throw new Error(`it answers ${rcodeName(rcode)}`);
+    return reply;
+  }
+
+  /** Whether a name that this server was asked for is the probe. */
+  catchesProbe(name: Name): boolean {
+    if (!this.probe?.name.equals(name)) return false;
+    return (this.probe.hasReturned = true);
+  }
+
+  noteAnswer(): void {
+    if (this.state === "down") this.enter("up");
+  }
+
+  noteFailure(): void {
+    if (this.state !== "up") return;
+    this.state = "suspect";
+    if (!this.probe) void this.probeUntilUp();
+  }
+
+  private async probeUntilUp(): Promise<void> {
+    const { clock, stopped } = this.options;
+    while (this.state !== "up" && !stopped.aborted) {
+      await this.sendProbe();
+      if (this.problem) await sleep(clock, PROBE_INTERVAL_MS, stopped);
+    }
+    this.probe = undefined;
+  }
+
+  private async sendProbe(): Promise<void> {
+    const { clock, stopped } = this.options;
+    // Not under .test or .invalid, which resolvers answer by themselves (RFC 6761).
+    const name = Name.ROOT.prepend(randomBytes(12).toString("hex"), "ddnssd-probe");
+    const probe = (this.probe = { name, hasReturned: false });
+    const lookup = { questions: [{ name, type: Type.TXT, class: Class.IN }], flags: Flag.RD };
+    const failure = await withDeadline(
+      clock,
+      PROBE_TIMEOUT_MS,
+      (signal) => this.ask(lookup, signal),
+      stopped,
+    ).then(() => undefined, explainFailure);
+    if (stopped.aborted) return;
+    if (probe.hasReturned) {
+      this.enter("looping", {
+        reason: `${this.label} sends queries back to this server, so it is not used`,
+        fix: "name a resolver that does not depend on ddnssd for other names",
+      });
+    } else if (failure) {
+      this.enter("down", {
+        reason: `the resolver ${this.label} is of no use: ${failure}`,
+        fix: "check that it runs and that it resolves names for this host",
+      });
+    } else {
+      this.enter("up");
+    }
+  }
+
+  private enter(state: ResolverState, fault?: Pick<Problem, "reason" | "fix">): void {
+    const { log } = this.options;
+    const problem = fault && ({ severity: "error", label: "DDNSSD_FORWARD", ...fault } as const);
+    if (problem && state !== this.state) log.error(formatProblem(problem));
+    if (!problem && this.problem) log.info(`the resolver ${this.label} answers again`);
+    this.state = state;
+    this.problem = problem;
+  }
+}
