@@ -6,7 +6,7 @@ import type { Clock } from "../platform/clock.js";
 import type { Zone } from "../zone/zone.js";
 import { paced } from "./pacing.js";
 import { masterFile } from "./services.js";
-import type { Status, Subject } from "./status.js";
+import { isReady, type Status, type Subject } from "./status.js";
 
 export interface Content {
   readonly status: number;
@@ -34,7 +34,7 @@ export function probeRoutes(subject: Subject): Routes {
   return {
     "/healthz": () => plainText(200, "ok"),
     "/readyz": () => {
-      if (subject.zone.isComplete) return plainText(200, "ok");
+      if (isReady(subject.zone)) return plainText(200, "ok");
       const waiting = subject.health().filter(({ state }) => state !== "ok");
       const reasons = waiting.map(({ part, detail }) => `${part}: ${detail}`);
       return plainText(503, ["not ready", ...reasons].join("\n"));

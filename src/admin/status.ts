@@ -21,6 +21,11 @@ export interface Subject {
   countQueries(): number;
 }
 
+/** From then on, a name that does not exist gets NXDOMAIN. */
+export function isReady({ isComplete, unreadyReason }: Zone): boolean {
+  return isComplete && unreadyReason === undefined;
+}
+
 export interface ProblemSummary {
   readonly counts: Readonly<Record<Problem["severity"], number>>;
   /** Errors first. */
@@ -71,7 +76,7 @@ export class Status {
       host,
       version,
       uptimeSeconds: Math.floor((this.clock.now() - startedAt) / 1000),
-      ready: zone.isComplete,
+      ready: isReady(zone),
       serial: zone.serial,
       records: zone.tree.size,
       parts: this.subject.health(),

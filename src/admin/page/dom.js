@@ -13,13 +13,18 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/** Each child's markup as it was drawn, before the user could unfold or focus anything in it. */
+const drawnAs = new WeakMap();
+
 /** Like replaceChildren, but children that are the same stay, with their focus and selection. */
 export function setChildren(parent, children) {
-  const byMarkup = new Map([...parent.children].map((child) => [child.outerHTML, child]));
+  const present = new Map([...parent.children].map((child) => [drawnAs.get(child), child]));
   const wanted = children.map((child) => {
     if (child.parentNode === parent) return child;
-    const same = byMarkup.get(child.outerHTML);
-    byMarkup.delete(child.outerHTML);
+    const markup = child.outerHTML;
+    const same = present.get(markup);
+    present.delete(markup);
+    drawnAs.set(child, markup);
     return same ?? child;
   });
   const kept = new Set(wanted);

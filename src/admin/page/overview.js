@@ -1,7 +1,14 @@
 // The header, the parts, the chart and the footer.
 import { byId, element, number, plural, setChildren, setText } from "./dom.js";
 
-const PART_NAMES = { docker: "Docker", server: "DNS", mdns: "mDNS", forward: "Forwarding", fleet: "Fleet", transfers: "Transfers" };
+const PART_NAMES = {
+  docker: "Docker",
+  server: "DNS",
+  mdns: "mDNS",
+  forward: "Forwarding",
+  fleet: "Fleet",
+  transfers: "Transfers",
+};
 /** As in the chart's viewBox. */
 const CHART = { width: 119, height: 100 };
 

@@ -14,7 +14,10 @@ export function problemText({ severity, container, label, reason }) {
 export function drawProblems(problems, total) {
   const { length } = problems;
   byId("problems").hidden = length === 0;
-  setText(byId("problem-count"), `${length < total ? `${number(length)} of ` : ""}${number(total)}`);
+  setText(
+    byId("problem-count"),
+    `${length < total ? `${number(length)} of ` : ""}${number(total)}`,
+  );
   list.show(problems, FIRST_ROWS);
 }
 

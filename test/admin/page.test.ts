@@ -1,0 +1,112 @@
+import { type Browser, chromium } from "playwright-core";
+import { beforeAll, expect, test } from "vitest";
+import { HTTP_LABEL } from "../lab/fake-docker.js";
+import { findProgram } from "../lab/process.js";
+import { describeLab } from "../lab/suite.js";
+import { addServices, startWithHttp } from "./start.js";
+
+describeLab("the status page", ["sandbox", "chromium"], (lab) => {
+  let browser: Browser;
+
+  beforeAll(async () => {
+    browser = await chromium.launch({ executablePath: findProgram("chromium") });
+    lab.defer(() => browser.close());
+  });
+
+  async function visit(url: string, width = 1200) {
+    const page = await browser.newPage({ viewport: { width, height: 800 } });
+    const faults = [];
+    page.on("pageerror", (error) => faults.push(error.message));
+    page.on("console", (message) => faults.push(message.text()));
+    page.on("request", (request) => request.url().startsWith(url) || faults.push(request.url()));
+    const response = await page.goto(url);
+    return {
+      page,
+      faults,
+      policy: response.headers()["content-security-policy"],
+      names: () => page.locator(".service > b").allTextContents(),
+      verdict: () => page.getByRole("status").textContent(),
+    };
+  }
+
+  test("it follows containers, problems, Docker and the daemon without a reload", async () => {
+    const { url, docker, daemon } = await startWithHttp(lab);
+    const { page, faults, names, verdict } = await visit(url);
+    await page.getByText("Nothing is published yet").waitFor();
+    expect(await verdict()).toBe("All is well");
+
+    const labels = { ...HTTP_LABEL, "dnssd._http.tag.path": "/wiki" };
+    const web = docker.run({ name: "web", address: "172.17.0.2", labels });
+    await expect
+      .poll(() => page.locator(".service code").allTextContents())
+      .toEqual(["web.h1:80", "172.17.0.2", "path=/wiki"]);
+
+    const row = await page.locator(".service").elementHandle();
+    docker.run({ name: "db", address: "172.17.0.3", ports: {} });
+    expect(await page.locator(".problem").textContent()).toMatch(
+      /^db.*port 80\/tcp is not exposed.*Fix: run it with --expose 80/,
+    );
+    expect(await verdict()).toBe("1 error");
+    expect(await row.evaluate((node) => node.isConnected)).toBe(true);
+
+    docker.exit(web);
+    await expect.poll(names).toEqual([]);
+    await docker.close();
+    await expect.poll(verdict).toBe("Docker is failing");
+    expect(faults).toEqual([]);
+    await daemon.process.stop();
+    await expect.poll(verdict).toBe("No reply from ddnssd");
+    await page.close();
+  });
+
+  test("markup in a label stays text, and long text fits a phone", async () => {
+    const markup = '<img src=x onerror="document.title=1"><i>';
+    const { url } = await startWithHttp(lab, {}, (docker) => {
+      const labels = {
+        ...HTTP_LABEL,
+        "dnssd._http.instance": markup,
+        "dnssd._http.tag.a": markup,
+        "dnssd._http.tag.b": "w".repeat(250),
+        [`dnssd._ipp.${markup}`]: "1",
+      };
+      docker.add({ name: "web", address: "172.17.0.2", labels });
+    });
+    const { page, faults, names, policy } = await visit(url, 360);
+    await expect.poll(names).toEqual([markup]);
+    expect(await page.locator(".tags code").first().textContent()).toBe(`a=${markup}`);
+    expect(await page.locator("#problems").textContent()).toContain(markup);
+    expect(await page.locator("main img, main i").count()).toBe(0);
+    expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(360);
+    expect(policy).toMatch(/^default-src 'none'; script-src 'self';/);
+    expect(faults).toEqual([]);
+    await page.close();
+  });
+
+  test("of 1,000 services it draws a few, and the keyboard reaches the rest", async () => {
+    const { url } = await startWithHttp(lab, {}, (docker) => {
+      addServices(docker, 999);
+      const labels = { "dnssd._ipp.port": "80", "dnssd._ipp.instance": "Café printer" };
+      docker.add({ name: "cups", address: "172.18.0.2", labels });
+    });
+    const { page, faults, names } = await visit(url);
+    await expect.poll(names).toHaveLength(31);
+    expect((await names()).slice(8, 11)).toEqual(["app-8", "app-9", "app-10"]);
+    for (const key of ["/", "Tab", "Tab", "Enter"]) await page.keyboard.press(key);
+    expect(await names()).toHaveLength(231);
+
+    await page.keyboard.press("/");
+    await page.keyboard.type("CAFE");
+    expect(await names()).toEqual(["Café printer"]);
+    await page.getByRole("searchbox").fill("shard=7 app-99");
+    expect(await names()).toEqual(["app-997"]);
+    expect(await page.locator("#service-count").textContent()).toBe("1 of 1,000");
+    await page.reload();
+    await expect.poll(names).toEqual(["app-997"]);
+    await page.getByRole("searchbox").fill("172.17.3.230");
+    expect(await names()).toEqual(["app-998"]);
+    await page.getByRole("searchbox").fill("(");
+    await page.getByText("No service matches").waitFor();
+    expect(faults).toEqual([]);
+    await page.close();
+  });
+});
