@@ -6,9 +6,16 @@ export function addCheckCommand(program: Command): void {
   const command = program
     .command("check")
     .description("Show each labelled container's records or problems. It changes nothing.")
-    .option("--json", "Print JSON.");
+    .option("--json", "Print JSON.")
+    .option(
+      "--delegation [resolver]",
+      "Also check the zone's delegation, found through this resolver or the system's.",
+    );
   withSettingFlags(command)
-    .addHelpText("after", "\nExample:\n  docker exec ddnssd ddnssd check")
+    .addHelpText(
+      "after",
+      "\nExamples:\n  docker exec ddnssd ddnssd check\n  ddnssd check --delegation 192.0.2.53",
+    )
     .action(async (flags: Flags) => {
       const { runCheck } = await import("../check/run.js");
       process.exitCode = await runCheck(flags);
