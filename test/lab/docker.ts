@@ -14,7 +14,6 @@ export async function startDocker(host: Host, config: object = {}) {
   const env = { DOCKER_HOST: `unix://${socket}` };
   const docker = async (...args: string[]) =>
     (await lab.local.run(["docker", ...args], { env })).trim();
-  writeFileSync(`${folder}/daemon.json`, JSON.stringify({ "shutdown-timeout": 2, ...config }));
   lab.defer(() => unmountBelow(host, folder));
 
   const engine = {
@@ -24,7 +23,11 @@ export async function startDocker(host: Host, config: object = {}) {
     process: undefined as Process,
 
     /** Also starts it again after `process.stop()`. */
-    async start() {
+    async start(more: object = {}) {
+      writeFileSync(
+        `${folder}/daemon.json`,
+        JSON.stringify({ "shutdown-timeout": 2, ...config, ...more }),
+      );
       const places = [
         "--data-root",
         `${folder}/data`,

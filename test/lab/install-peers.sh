@@ -11,3 +11,14 @@ if [ "$(dpkg-query -W -f '${db:Status-Status}\n' $PACKAGES 2>&1 | sort -u)" != i
   apt-get update -q
   apt-get install -qy --no-install-recommends $PACKAGES
 fi
+
+# Installing systemd-resolved would replace /etc/resolv.conf, so it is only unpacked.
+RESOLVED=/opt/ddnssd-lab/resolved
+if [ ! -x $RESOLVED/lib/systemd/systemd-resolved ]; then
+  apt-get update -q
+  cd "$(mktemp -d)"
+  apt-get download -q systemd-resolved
+  mkdir -p $RESOLVED
+  dpkg-deb -x ./*.deb $RESOLVED
+  rm -r "$PWD"
+fi

@@ -1,0 +1,61 @@
+import { expect, test } from "vitest";
+import { afterEvent, hasCrashed } from "../../src/docker/exits.js";
+import { chooseHostAddresses } from "../../src/docker/host-addresses.js";
+
+// Each event is action[:signal]@second.
+test.each([
+  ["die@0", 1, true],
+  ["die@0", 137, true], // killed from outside Docker, or for memory
+  ["die@0", 0, false],
+  ["kill:15@0 kill:9@10 die@10 stop@10", 137, false],
+  ["kill:15@0 die@8 stop@8", 1, false],
+  ["kill:15@0 die@1", 1, false],
+  ["kill:9@0 die@0", 137, false],
+  ["die@0 kill:SIGKILL@0", 137, false],
+  ["kill:1@0 die@0", 129, false],
+  ["kill:1@0 die@1", 3, true],
+  ["kill:15@0 die@60", 3, true],
+  ["kill:9@0 die@0 stop@0 start@1 die@2", 3, true],
+])("%s with exit code %i is a crash: %s", (events, exitCode, expected) => {
+  const history = events.split(" ").reduce((soFar, event) => {
+    const [, action, signal, second] = /(\w+)(?::(\w+))?@(\d+)/.exec(event);
+    return afterEvent(soFar, { action, signal, containerId: "c" }, +second * 1000);
+  }, undefined);
+  expect(hasCrashed({ state: "exited", exitCode }, history)).toBe(expected);
+});
+
+test.each([
+  [143, false, false],
+  [137, false, false],
+  [137, true, true],
+  [1, false, true],
+])(
+  "with the events missed, exit code %i (out of memory: %s) is a crash: %s",
+  (exitCode, wasOomKilled, expected) => {
+    expect(hasCrashed({ state: "exited", exitCode, wasOomKilled }, undefined, false)).toBe(
+      expected,
+    );
+  },
+);
+
+test("HOST_IP_ADDRESS=auto takes the default route's interface, and never loopback or Docker's", () => {
+  const at = (...all) =>
+    all.map((address) => ({
+      address,
+      family: address.includes(":") ? "IPv6" : "IPv4",
+      internal: address === "127.0.0.1",
+    }));
+  const own = {
+    lo: at("127.0.0.1"),
+    docker0: at("172.17.0.1"),
+    "br-0123456789ab": at("172.18.0.1"),
+  };
+  const interfaces = {
+    ...own,
+    eth0: at("192.0.2.1"),
+    eth1: at("198.51.100.1", "2001:db8::1", "fe80::1"),
+  };
+  expect(chooseHostAddresses(interfaces, ["eth1"])).toEqual(["198.51.100.1", "2001:db8::1"]);
+  expect(chooseHostAddresses(interfaces, [])).toEqual(["192.0.2.1"]);
+  expect(chooseHostAddresses(own, [])).toEqual([]);
+});

@@ -1,0 +1,212 @@
+// Races, faults and API shapes, on the fake engine.
+import { setTimeout as delay } from "node:timers/promises";
+import { pino } from "pino";
+import { Registry } from "prom-client";
+import { afterEach, beforeEach, expect, test } from "vitest";
+import { engineAddress } from "../../src/docker/connection.js";
+import { EventReader } from "../../src/docker/events.js";
+import { DockerMetrics } from "../../src/docker/metrics.js";
+import { Roster } from "../../src/docker/roster.js";
+import { DockerWatcher } from "../../src/docker/watcher.js";
+import { systemClock } from "../../src/platform/clock.js";
+import { isAddress } from "../../src/wire/index.js";
+import { FakeDocker } from "../lab/fake-docker.js";
+import { Lab } from "../lab/lab.js";
+import { waitFor } from "../lab/process.js";
+import { lines, newZone } from "../lab/zones.js";
+import { OPTIONS } from "./options.js";
+
+let lab, engine: FakeDocker, zone, problems, listings;
+
+beforeEach(async () => {
+  lab = new Lab();
+  [engine, zone, problems, listings] = [await FakeDocker.start(lab), newZone(), [], 0];
+});
+afterEach(() => lab.close());
+
+async function watch(checkpointMs = 0) {
+  const roster = new Roster(OPTIONS, {
+    write: (owners) => zone.apply(owners),
+    onProblem: (problem) => problems.push(problem),
+  });
+  const watcher = new DockerWatcher({
+    address: engineAddress(engine.env),
+    roster,
+    checkpointMs,
+    onListed: () => listings++,
+    metrics: new DockerMetrics(new Registry()),
+    clock: systemClock,
+    random: () => 0,
+    log: pino({ enabled: false }),
+  });
+  const running = watcher.run();
+  lab.defer(() => (watcher.stop(), running));
+  await waitFor("a listing", () => listings);
+  return watcher;
+}
+
+const addresses = () =>
+  lines(zone.tree.snapshot().filter(isAddress)).map((line) => line.replace(/\.h1 60 A+/, ""));
+const expectAddresses = (...expected) => expect.poll(addresses).toEqual(expected);
+const WEB = { name: "web", address: "172.17.0.2" };
+const DB = { name: "db", address: "172.17.0.3" };
+
+/** Holds the reply to the next request whose path matches. */
+function hold(pattern) {
+  const held = { hasArrived: false, release: undefined };
+  const released = new Promise((resolve) => (held.release = resolve));
+  engine.intercept = (path) =>
+    pattern.test(path) && !held.hasArrived && (held.hasArrived = true) && released;
+  return held;
+}
+
+test("the API version is negotiated, and again after each reconnect", async () => {
+  engine.add(WEB);
+  const watcher = await watch();
+  for (const [least, most, chosen] of [
+    [12, 41, "1.41"],
+    [44, 55, "1.52"],
+    [60, 62, "1.62"],
+  ]) {
+    engine.api = { least, most };
+    for (const stream of engine.streams) stream.end();
+    await expect.poll(() => watcher.health.detail).toContain(`API ${chosen}`);
+  }
+  await expectAddresses("web 172.17.0.2");
+});
+
+test("odd containers do not keep the others from being published", async () => {
+  engine.add({ name: "null", labels: null });
+  engine.add({ name: "six", address6: "2001:db8::6" });
+  engine.add({ name: "my__app", address: "172.17.0.4" });
+  engine.add({ name: "no__parent" });
+  engine.add({ name: "garbage", address: "not an address" });
+  await watch();
+  expect(addresses()).toEqual(["my__app 172.17.0.4", "six 2001:db8::6"]);
+});
+
+test("a container that vanishes with no event is gone at the next listing", async () => {
+  const id = engine.add(WEB);
+  await watch(50);
+  engine.containers.delete(id);
+  await expectAddresses();
+});
+
+test("a listing reads only the containers that look different, and a problem is told once", async () => {
+  const id = engine.add({ ...WEB, labels: { "dnssd._http.port": "80", "dnssd._ftp.port": "x" } });
+  engine.add(DB);
+  await watch(20);
+  const reads = [];
+  engine.intercept = (path) => void (path.includes(id) || path.length < 20 || reads.push(path));
+  engine.containers.get(id).NetworkSettings.Networks.bridge.IPAddress = "172.17.0.9";
+  await expectAddresses("db 172.17.0.3", "web 172.17.0.9");
+  expect([reads, problems.length]).toEqual([[], 1]);
+});
+
+test("while the engine is away the records stay, and what started in the gap then appears", async () => {
+  engine.add(WEB);
+  const watcher = await watch();
+  await engine.close();
+  await expect.poll(() => watcher.problem?.reason).toContain("cannot reach Docker");
+  engine.add(DB);
+  expect(addresses()).toEqual(["web 172.17.0.2"]);
+  await engine.listen();
+  await expectAddresses("db 172.17.0.3", "web 172.17.0.2");
+  await expect.poll(() => watcher.problem).toBeUndefined();
+});
+
+test("a failed listing is not taken for an empty one", async () => {
+  engine.add(WEB);
+  const watcher = await watch();
+  engine.intercept = (path) => (path === "/containers/json" ? 500 : undefined);
+  watcher.reconcile();
+  await expect.poll(() => watcher.health.state).toBe("failing");
+  expect(addresses()).toEqual(["web 172.17.0.2"]);
+});
+
+test("start, die, destroy, and the inspect reply last: no records at any time", async () => {
+  await watch();
+  const serial = zone.serial;
+  const held = hold(/^\/containers\/\w+\/json/);
+  const id = engine.run(WEB);
+  await waitFor("the inspect", () => held.hasArrived);
+  engine.remove(id);
+  engine.run(DB);
+  await expectAddresses("db 172.17.0.3");
+  held.release();
+  await delay(100);
+  expect([addresses(), zone.serial]).toEqual([["db 172.17.0.3"], serial + 1]);
+});
+
+test("a slow first listing neither hides what started after it nor brings back what stopped", async () => {
+  const id = engine.add(WEB);
+  const held = hold(/^\/containers\/json/);
+  const watching = watch();
+  await waitFor("the listing", () => held.hasArrived);
+  engine.run(DB);
+  engine.remove(id);
+  await expectAddresses("db 172.17.0.3");
+  held.release();
+  await watching;
+  expect(addresses()).toEqual(["db 172.17.0.3"]);
+});
+
+test("a container that cannot be inspected is published from the listing, and read again later", async () => {
+  engine.add(WEB);
+  let failures = 0;
+  engine.intercept = (path) => (path.length > 20 && ++failures < 3 ? 500 : undefined);
+  await watch();
+  expect(addresses()).toEqual(["web 172.17.0.2"]);
+  await expect.poll(() => failures).toBe(3);
+  expect(addresses()).toEqual(["web 172.17.0.2"]);
+});
+
+test("of two names that differ only in case, the second goes by its ID", async () => {
+  await watch();
+  engine.run(WEB);
+  await expectAddresses("web 172.17.0.2");
+  const id = engine.run({ ...DB, name: "Web" });
+  await expectAddresses(...[`${id.slice(0, 12)} 172.17.0.3`, "web 172.17.0.2"].sort());
+});
+
+test("a crashed container goes when a listing shows its host port taken, but not for its unused address", async () => {
+  const ports = { "80/tcp": [{ HostIp: "0.0.0.0", HostPort: "8080" }] };
+  const id = engine.add({ ...WEB, ports });
+  await watch(20);
+  engine.exit(id, 1);
+  engine.run({ ...WEB, name: "heir", labels: null });
+  const seen = listings;
+  await expect.poll(() => listings).toBeGreaterThan(seen + 2);
+  expect([...zone.owners()]).toHaveLength(1);
+  engine.add({ ...DB, labels: null, ports });
+  await expect.poll(() => [...zone.owners()]).toEqual([]);
+});
+
+test("events are read whether joined or cut, even inside a character", () => {
+  const bytes = Buffer.from(
+    engine.event("start", "a", { name: "café" }) + engine.event("health_status: healthy", "b"),
+  );
+  for (let cut = 0; cut <= bytes.length; cut++) {
+    const reader = new EventReader();
+    expect([...reader.read(bytes.subarray(0, cut)), ...reader.read(bytes.subarray(cut))]).toEqual([
+      { action: "start", containerId: "a", containerName: "café" },
+      { action: "health_status", containerId: "b" },
+    ]);
+  }
+});
+
+test.each([
+  [
+    { Type: "network", Action: "connect", Actor: { ID: "net", Attributes: { container: "c" } } },
+    "connect",
+    "c",
+  ],
+  [{ Type: "network", Action: "disconnect", Actor: { ID: "c" } }, "disconnect", "c"], // Podman
+  [{ Type: "container", Action: "remove", Actor: { ID: "c" } }, "destroy", "c"], // Podman
+  [{ Type: "network", Action: "destroy", Actor: { ID: "net" } }, "other", ""],
+  [{ Type: "container", Action: "exec_start: sh", Actor: { ID: "c" } }, "other", ""],
+])("the event %j", (event, action, containerId) => {
+  expect(new EventReader().read(Buffer.from(`${JSON.stringify(event)}\n`))).toMatchObject([
+    { action, containerId },
+  ]);
+});

@@ -1,0 +1,18 @@
+import type { PublishOptions } from "../../src/docker/options.js";
+import { APEX } from "../lab/zones.js";
+
+/** Host h1 at 192.0.2.10, with the default settings. */
+export const OPTIONS: PublishOptions = {
+  zone: APEX,
+  host: APEX.prepend("h1"),
+  hostAddresses: ["192.0.2.10"],
+  ttl: 60,
+  networks: [],
+  targetNames: "name",
+  defaultWeight: 0,
+  ipv6Only: false,
+  validatePorts: true,
+  requireHealthy: false,
+  autoNames: false,
+  keepCrashed: true,
+};
