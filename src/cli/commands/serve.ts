@@ -1,4 +1,6 @@
 import type { Command } from "commander";
+import { UserError } from "../../platform/errors.js";
+import { nearest } from "../../platform/spelling.js";
 import { withSettingFlags } from "../settings/flags.js";
 import type { Flags } from "../settings/load.js";
 import { catchSignals } from "../signals.js";
@@ -12,7 +14,17 @@ export function addServeCommand(program: Command): void {
       "after",
       "\nExample:\n  ddnssd serve --base-domain svc.example.com --listen :53 --host-ip-address auto",
     )
+    // As the default command, it is also given any word that is not a command.
+    .allowExcessArguments()
     .action(async (flags: Flags) => {
+      const [word] = command.args;
+      if (word !== undefined) {
+        const meant = nearest(
+          word,
+          program.commands.map((each) => each.name()),
+        );
+        throw new UserError(`"${word}" is not a command; did you mean ${meant}?`, 2);
+      }
       const signals = catchSignals();
       const { runDaemon } = await import("../daemon.js");
       await runDaemon(flags, signals);
