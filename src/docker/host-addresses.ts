@@ -2,7 +2,8 @@
 import { readFileSync } from "node:fs";
 import { type NetworkInterfaceInfo, networkInterfaces } from "node:os";
 
-const CONTAINER_INTERFACE = /^(docker|br-[0-9a-f]{12}|veth|podman|cni)/;
+/** The bridges and veth ends that container engines make. */
+export const CONTAINER_INTERFACE = /^(docker|br-[0-9a-f]{12}|veth|podman|cni)/;
 
 export function detectHostAddresses(): string[] {
   return chooseHostAddresses(networkInterfaces(), [

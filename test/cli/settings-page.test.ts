@@ -1,4 +1,4 @@
-// docs/settings.md is made from the settings table. `npm test -- -u test/cli` writes it anew.
+// docs/settings.md is made from the settings table. `npm test -- settings-page -u` writes it anew.
 import { readFileSync } from "node:fs";
 import { format, resolveConfig } from "prettier";
 import { expect, test } from "vitest";
