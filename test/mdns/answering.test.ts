@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { MAX_HELD_REPLIES } from "../../src/mdns/responder/answerer.js";
+import { MAX_WAITING_PACKETS, Outbox } from "../../src/mdns/responder/outbox.js";
 import { encodeMessage, Flag, Type } from "../../src/wire/index.js";
 import { answersIn, isProbe, local, PEER, question, show, simulate, WEB } from "./simulation.js";
 
@@ -308,6 +309,13 @@ describe("under a flood of queries", () => {
     for (let n = 2; n < 250; n++) sim.ask(questions, { ...options, from: `192.0.2.${n}` });
     expect(sim.clock.pending).toBe(MAX_HELD_REPLIES + 1);
     expect(sim.run(200).filter(({ to }) => !to)).toHaveLength(1);
+  });
+
+  test("a link's backlog of packets is bounded", () => {
+    const { link, clock, run, counts } = simulate();
+    const outbox = new Outbox(link, clock, () => counts.overloaded++);
+    outbox.send(Array(MAX_WAITING_PACKETS + 5).fill(encodeMessage({})));
+    expect([run(10_000).length, counts.overloaded]).toEqual([MAX_WAITING_PACKETS, 5]);
   });
 
   test("legacy replies are paced, those past the backlog are counted, and it recovers", () => {

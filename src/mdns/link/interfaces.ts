@@ -22,6 +22,8 @@ export interface InterfaceChoice {
 export interface SystemInterface extends Interface {
   /** Differs if the interface was made anew under the same name. */
   readonly identity: string;
+  /** It hangs on another interface, as a veth or a VLAN does. */
+  readonly hasPeer: boolean;
 }
 
 /** What the system says. `read` gives undefined for a file that it does not have. */
@@ -69,9 +71,19 @@ export function listInterfaces(choice: InterfaceChoice, system = realSystem): Sy
         .filter((other) => addresses.some((own) => isNarrower(other, own))),
       packetLimit: Math.min(mtu || ETHERNET_MTU, ETHERNET_MTU) - IPV6_AND_UDP_HEADER_BYTES,
       identity: `${mac} ${sys("ifindex")}`,
+      hasPeer: sys("iflink") !== sys("ifindex"),
     });
   }
   return found;
+}
+
+/** In a container with a network of its own, every interface hangs on one of the host's. */
+export function isBehindContainerNetwork(
+  found: readonly SystemInterface[],
+  system = realSystem,
+): boolean {
+  if ((system.read("/.dockerenv") ?? system.read("/run/.containerenv")) === undefined) return false;
+  return found.length > 0 && found.every(({ hasPeer }) => hasPeer);
 }
 
 function linkAddress({ address, cidr }: NetworkInterfaceInfo): LinkAddress {

@@ -47,6 +47,11 @@ export class SystemLinks implements Links {
     return [...this.openFailures, ...devices.flatMap((each) => [...each.sendFailures.values()])];
   }
 
+  /** As of the last look, with those that failed to open. */
+  get interfaces(): readonly SystemInterface[] {
+    return [...this.devices.values()].map(({ description }) => description);
+  }
+
   subscribe(listener: LinkListener): Cancel {
     return this.set.subscribe(listener);
   }

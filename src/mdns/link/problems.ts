@@ -1,0 +1,76 @@
+// Why multicast cannot be used, and what to do about it.
+import { codeOf, messageOf } from "../../platform/errors.js";
+import type { Problem } from "../../zone/problem.js";
+import type { LinkFailure } from "./device.js";
+import { isBehindContainerNetwork } from "./interfaces.js";
+import type { SystemLinks } from "./system-links.js";
+
+const SETTING = "DDNSSD_MDNS_INTERFACES";
+const FIREWALL = "let the firewall pass UDP port 5353 to 224.0.0.251 and ff02::fb";
+const FIXES: Readonly<Record<string, string>> = {
+  EADDRINUSE:
+    "another program holds UDP port 5353 and does not share it (`ss -ulpn sport = :5353` names it); stop it, or for Avahi set disallow-other-stacks=no",
+  ENOBUFS: "raise the sysctl net.core.optmem_max",
+  EPERM: FIREWALL,
+  EACCES: FIREWALL,
+};
+
+const OWN_NETWORK: Problem = {
+  severity: "warning",
+  reason: "ddnssd runs in a container with a network of its own, so mDNS does not reach the host's",
+  fix: "run it with --network host",
+};
+
+/** `wanted` are the interfaces that were asked for by name. */
+export function linkProblems(links: SystemLinks, wanted: readonly string[]): Problem[] {
+  const { interfaces, failures } = links;
+  const problems = failures.map(failureProblem);
+  if (failures.some((failure) => failure.interface === undefined)) return problems;
+  if (wanted.length === 0 && isBehindContainerNetwork(interfaces)) problems.push(OWN_NETWORK);
+  return [
+    ...problems,
+    ...absenceProblems(
+      interfaces.map(({ name }) => name),
+      wanted,
+    ),
+  ];
+}
+
+function failureProblem({ interface: name, family, error }: LinkFailure): Problem {
+  if (name === undefined) {
+    return {
+      severity: "error",
+      reason: `mDNS cannot list the network interfaces (${messageOf(error)})`,
+      fix: "let it open netlink sockets: under systemd, add AF_NETLINK to RestrictAddressFamilies",
+    };
+  }
+  const code = codeOf(error);
+  return {
+    severity: "error",
+    reason: `mDNS cannot use IPv${family} on ${name} (${code ?? messageOf(error)})`,
+    fix: FIXES[code ?? ""] ?? `see that ${name} can multicast, or leave it out of ${SETTING}`,
+  };
+}
+
+/** For the interfaces that were asked for by name and are not there, or for having none at all. */
+function absenceProblems(found: readonly string[], wanted: readonly string[]): Problem[] {
+  const severity = found.length === 0 ? "error" : "warning";
+  if (wanted.length > 0) {
+    return wanted
+      .filter((name) => !found.includes(name))
+      .map((name) => ({
+        severity,
+        label: SETTING,
+        reason: `${name} does not exist, is down or has no address`,
+        fix: "check the name with `ip address`; it is used as soon as it is up",
+      }));
+  }
+  if (found.length > 0) return [];
+  return [
+    {
+      severity,
+      reason: "mDNS has no interface that is up, has an address and can multicast",
+      fix: `connect one, or name one in ${SETTING}; in Docker, run ddnssd with --network host`,
+    },
+  ];
+}

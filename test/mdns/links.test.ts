@@ -1,0 +1,198 @@
+// The daemon on real interfaces that come, go and fail. A fake engine gives it scale.
+import { setTimeout as delay } from "node:timers/promises";
+import { expect, onTestFinished, test } from "vitest";
+import { encodeMessage } from "../../src/wire/index.js";
+import { AVAHI_NEEDS, startAvahi } from "../lab/avahi.js";
+import { startDdnssd } from "../lab/ddnssd.js";
+import { dig } from "../lab/dig.js";
+import { FakeDocker } from "../lab/fake-docker.js";
+import { type Host, Lab } from "../lab/lab.js";
+import { describeLab } from "../lab/suite.js";
+import { capture, PYTHON, sendDatagram } from "./peers.js";
+import { isProbe, question } from "./simulation.js";
+
+const published = (name: string, port = 8080) => ({
+  name,
+  ports: { "80/tcp": [{ HostIp: "0.0.0.0", HostPort: `${port}` }] },
+});
+
+async function startResponder(host: Host, env = {}, containers = [published("web")]) {
+  const engine = await FakeDocker.start(host.lab);
+  for (const each of containers) engine.add(each);
+  const settings = { DDNSSD_MDNS: "true", DDNSSD_HOST_IP_ADDRESS: "192.0.2.1", ...env };
+  return { engine, ...(await startDdnssd(host, { ...engine.env, ...settings })) };
+}
+
+async function twoHosts() {
+  const lab = new Lab();
+  onTestFinished(() => lab.close());
+  const [host, laptop] = [await lab.host(), await lab.host()];
+  const lan = await lab.lan([
+    [host, "192.0.2.1/24"],
+    [laptop, "192.0.2.2/24"],
+  ]);
+  return { lab, host, laptop, lan };
+}
+
+/** A legacy query, straight to the responder. */
+async function direct(from: Host, address: string, name: string, type: string) {
+  const server = { host: from, address, port: 5353 };
+  return (await dig(server, "+tries=1", "+time=1", name, type)).answer;
+}
+
+describeLab("mDNS on real links", [...AVAHI_NEEDS, PYTHON, "dig", "nft"], () => {
+  test("200 services that start together share packets, and then it is silent", async () => {
+    const { host, laptop } = await twoHosts();
+    const avahi = await startAvahi(laptop);
+    const browser = avahi.watch("_http._tcp");
+    const packets = await capture(laptop);
+    const containers = Array.from({ length: 200 }, (_, n) => published(`web${n}`, 8000 + n));
+    const { process } = await startResponder(host, {}, containers);
+    const ports = () => browser.present().map(({ instance, port }) => `${instance}:${port}`);
+    await expect
+      .poll(() => ports().sort())
+      .toEqual(containers.map((_, n) => `web${n}:${8000 + n}`).sort());
+    await browser.process.stop();
+    await delay(2500);
+    const sent = packets().filter(({ family }) => family === 4);
+    expect(sent.filter(isProbe).length).toBeLessThanOrEqual(3 * 8);
+    expect(sent.length).toBeLessThan(100);
+    const total = packets().length;
+    await delay(2500);
+    expect(packets()).toHaveLength(total);
+
+    const again = avahi.watch("_http._tcp", { resolve: false });
+    await expect.poll(() => again.present().length).toBe(200);
+    await process.stop();
+    await expect.poll(() => again.present()).toEqual([]);
+  });
+
+  test("of two daemons with one name, one renames and both are browsable", async () => {
+    const { lab, host, laptop, lan } = await twoHosts();
+    const second = await lab.host();
+    await lan.join(second, "192.0.2.3/24");
+    const [avahi] = await Promise.all([
+      startAvahi(laptop),
+      startResponder(host),
+      startResponder(second, { DDNSSD_HOSTNAME: "h2" }),
+    ]);
+    const browser = avahi.watch("_http._tcp");
+    const all = (field) =>
+      browser
+        .present()
+        .map((each) => each[field])
+        .sort();
+    await expect.poll(() => all("instance")).toEqual(["web", "web (2)"]);
+    expect(all("address")).toEqual(["192.0.2.1", "192.0.2.3"]);
+  });
+
+  test("a link that comes up later is probed and served, and may go down", async () => {
+    const { lab, host, laptop } = await twoHosts();
+    const daemon = await startResponder(host);
+    const late = await lab.host();
+    const { join } = await lab.lan([[late, "fd00::2/64"]], "late_0");
+    const packets = await capture(late, "late_0");
+    await join(host, "fd00::1/64");
+    const address = () => direct(late, "fd00::1", "h1-docker.local", "AAAA");
+    await expect.poll(address).toEqual(["h1-docker.local. 10 AAAA fd00::1"]);
+    expect(packets().filter(isProbe).length).toBeGreaterThanOrEqual(3);
+
+    await host.ip("link del late_0");
+    await daemon.process.waitForOutput(/late_0 is down/);
+    expect(await direct(laptop, "192.0.2.1", "web._http._tcp.local", "SRV")).toEqual([
+      "web._http._tcp.local. 10 SRV 0 0 8080 h1-docker.local.",
+    ]);
+    await join(host, "fd00::1/64");
+    await late.ip("neighbour flush all"); // The new interface has another MAC.
+    await expect.poll(address).toHaveLength(1);
+  });
+
+  test("more links than Linux lets one socket join are all served", async () => {
+    const { host } = await twoHosts();
+    const script = Array.from(
+      { length: 25 },
+      (_, n) => `link add a${n} up type veth peer name veth${n}
+        link set veth${n} up
+        addr add 10.0.${n}.1/24 dev a${n}\n`,
+    );
+    await host.run(["ip", "-batch", "-"], { input: script.join("") });
+    const { process } = await startResponder(host);
+    await expect
+      .poll(() => direct(host, "10.0.24.1", "h1-docker.local", "A"))
+      .toEqual(["h1-docker.local. 10 A 10.0.24.1"]);
+    expect(process.output).not.toMatch(/cannot use|serving veth/);
+  });
+
+  test("damaged and off-link packets are dropped and counted", async () => {
+    const { host, laptop } = await twoHosts();
+    await laptop.ip("addr add 198.51.100.2/24 dev eth0");
+    await host.ip("route add 198.51.100.0/24 via 192.0.2.2");
+    await startResponder(host, {
+      DDNSSD_ENABLE_METRICS: "true",
+      DDNSSD_HTTP_LISTEN: "127.0.0.1:9218",
+    });
+    const query = encodeMessage({ questions: [question("h1-docker A")] });
+    await sendDatagram(laptop, "192.0.2.2", "192.0.2.1", query.subarray(0, -3));
+    await sendDatagram(laptop, "198.51.100.2", "192.0.2.1", query);
+    await sendDatagram(laptop, "198.51.100.2", "224.0.0.251", query);
+    const get = 'fetch("http://127.0.0.1:9218/metrics").then((r) => r.text()).then(console.log)';
+    const metrics = async () => (await host.run([process.execPath, "-e", get])).split("\n");
+    await expect
+      .poll(metrics)
+      .toEqual(
+        expect.arrayContaining([
+          'ddnssd_mdns_dropped_packets_total{reason="damaged"} 1',
+          'ddnssd_mdns_dropped_packets_total{reason="off_link"} 2',
+          expect.stringMatching(/^ddnssd_mdns_packets_total{direction="sent",family="ipv6"} [1-9]/),
+          "ddnssd_mdns_conflicts_total 0",
+          "ddnssd_mdns_links 1",
+        ]),
+      );
+  });
+
+  test("while the port is held, the log says so and unicast DNS goes on; then it recovers", async () => {
+    const { host, laptop } = await twoHosts();
+    const hold = 'dgram.createSocket("udp4").bind(5353, () => console.log("bound"))';
+    const holder = host.start([process.execPath, "-e", hold]);
+    await holder.waitForOutput(/bound/);
+    const daemon = await startResponder(host);
+    await daemon.process.waitForOutput(
+      /cannot use IPv4 on eth0 \(EADDRINUSE\)\. Fix: another prog/,
+    );
+    expect(await daemon.values("web._http._tcp", "SRV")).toHaveLength(1);
+    const packets = await capture(laptop);
+    await holder.stop();
+    await expect.poll(() => packets().some(({ family }) => family === 4)).toBe(true);
+    expect(daemon.process.output.match(/EADDRINUSE/g)).toHaveLength(1);
+  });
+
+  const FIREWALL = `table inet t { chain out {
+    type filter hook output priority 0; udp dport 5353 drop; }; }\n`;
+
+  test.each([
+    ["a firewall", ["nft", FIREWALL], {}, /IPv4 on eth0 \(EPERM\)\. Fix: let the firewall pass/],
+    ["no link", ["ip", "link", "del", "eth0"], {}, /no interface that is up.*--network host/],
+    ["a wrong name", ["true"], { DDNSSD_MDNS_INTERFACES: "eth9" }, /eth9 does not exist.*Fix/],
+  ])("with %s, the log says what to do and unicast DNS goes on", async (_, fault, env, line) => {
+    const { host } = await twoHosts();
+    await host.run(fault);
+    const daemon = await startResponder(host, env);
+    await daemon.process.waitForOutput(line);
+    expect(await daemon.values("web._http._tcp", "SRV")).toHaveLength(1);
+    expect((await daemon.process.stop()).code).toBe(0);
+  });
+
+  test("closed links leave nothing that keeps a process alive", async () => {
+    const { host } = await twoHosts();
+    const dist = new URL("../../dist", import.meta.url).href;
+    const program = `
+      import { openLinks } from "${dist}/mdns/link/system-links.js";
+      import { systemClock as clock } from "${dist}/platform/clock.js";
+      const links = await openLinks({ clock, hearUnicast: true });
+      console.log(links.current.map(({ name, families }) => name + families).join());
+      await links.close();`;
+    expect(await host.run([process.execPath, "--input-type=module", "-e", program])).toBe(
+      "eth04,6\n",
+    );
+  });
+});

@@ -1,0 +1,331 @@
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { LocalZone } from "../../src/mdns/local/local-zone.js";
+import { hiddenServices, unfitRecords } from "../../src/mdns/local/problems.js";
+import { MAX_ADDRESSES } from "../../src/mdns/local/translation.js";
+import { numberedHost, numberedInstance } from "../../src/mdns/names.js";
+import { Responder } from "../../src/mdns/responder/responder.js";
+import { decodeUtf8, encodeUtf8, recordKey } from "../../src/wire/index.js";
+import { isLocal } from "../../src/zone/owner.js";
+import { Zone } from "../../src/zone/zone.js";
+import { FakeClock, seededRandom } from "../lab/fake-clock.js";
+import { SimulatedLan } from "../lab/simulated-link.js";
+import { APEX, newZone, owner } from "../lab/zones.js";
+import { answersIn, isProbe, question, show } from "./simulation.js";
+
+/** A container's records as the Docker part makes them. */
+function container(id, { instance = id, target = "h1", port = 8080, txt = '""', more = "" } = {}) {
+  const text = `
+    ${instance}._http._tcp SRV 0 0 ${port} ${target}
+    ${instance}._http._tcp TXT ${txt}
+    _http._tcp PTR ${instance}._http._tcp
+    _services._dns-sd._udp PTR _http._tcp
+    ${more}`;
+  return owner(id, text);
+}
+
+const exposed = (id, address, options = {}) =>
+  container(id, { target: `${id}.h1`, port: 80, more: `${id}.h1 A ${address}`, ...options });
+const gone = (id) => owner(id, "");
+const hostOwner = (name) => owner(`${name}/host`, `${name} A 192.168.1.5`, { kind: "host" });
+
+/** A host with a LAN and a Docker bridge. */
+function setUp({ zone = newZone(hostOwner("h1")), families = [4, 6], more = [] } = {}) {
+  const clock = new FakeClock();
+  const random = seededRandom(1);
+  const [lan, bridge] = [new SimulatedLan(clock), new SimulatedLan(clock)];
+  const addHost = (name, cidrs, own = newZone(hostOwner(name))) => {
+    const eth0 = lan.join(cidrs);
+    const source = { zone: own.view(isLocal), host: APEX.prepend(name), families };
+    const renamings = [];
+    const responder = new Responder({ links: eth0.links, clock, random });
+    const local = new LocalZone(source, responder, ({ wanted, actual }) =>
+      renamings.push(`${wanted.firstLabel} -> ${actual.firstLabel}`),
+    );
+    return { zone: own, eth0, source, local, renamings };
+  };
+  const host = addHost("h1", ["192.168.1.5/24", ...more], zone);
+  bridge.join(["172.23.0.1/16"], { links: host.eth0.links, name: "docker0" });
+  return {
+    ...host,
+    ...{ clock, lan, bridge, addHost },
+    apply(...owners) {
+      zone.apply(owners);
+      clock.advance(5000);
+    },
+    /** What a cache that has heard everything holds, if it knows goodbyes and no TTLs. */
+    cache(on = lan) {
+      const cache = new Map();
+      for (const record of on.sent.flatMap(({ message }) => message.answers)) {
+        if (record.ttl > 0) cache.set(recordKey(record), show(record).replace("!", ""));
+        else cache.delete(recordKey(record));
+      }
+      return [...cache.values()].sort();
+    },
+    ask(text, on = lan, from = on === lan ? "192.168.1.9" : "172.23.0.9") {
+      const before = on.sent.length;
+      on.inject({ questions: [question(text)] }, from);
+      clock.advance(2000);
+      return answersIn(on.sent.slice(before)).map((line) => line.split(" ").slice(2).join(" "));
+    },
+  };
+}
+
+describe("names", () => {
+  test("a published port, its subtype and its alias, with the TTLs of RFC 6762 §10", () => {
+    const sim = setUp();
+    const more = "wiki CNAME h1\n_docs._sub._http._tcp PTR web._http._tcp";
+    sim.apply(container("web", { txt: '"a=1"', more }));
+    expect(sim.cache()).toEqual([
+      "_docs._sub._http._tcp 4500 PTR web._http._tcp",
+      "_http._tcp 4500 PTR web._http._tcp",
+      "_services._dns-sd._udp 4500 PTR _http._tcp",
+      "h1-docker 120 A 192.168.1.5",
+      "web._http._tcp 120 SRV 0 0 8080 h1-docker",
+      'web._http._tcp 4500 TXT "a=1"',
+      "wiki 120 A 192.168.1.5",
+    ]);
+    expect(sim.ask("h1 ANY")).toEqual([]);
+  });
+
+  test("host names have one label", () => {
+    const sim = setUp();
+    sim.apply(exposed("web", "172.23.0.2", { more: "web.h1 A 172.23.0.2\ndb.prod CNAME web.h1" }));
+    expect(sim.ask("web._http._tcp SRV", sim.bridge)).toEqual(["SRV 0 0 80 web-h1"]);
+    expect(sim.ask("web-h1 A", sim.bridge)).toEqual(["A 172.23.0.2"]);
+    expect(sim.ask("db-prod A", sim.bridge)).toEqual(["A 172.23.0.2"]);
+  });
+
+  test("two names that become the same label are kept apart", () => {
+    const sim = setUp();
+    const long = "x".repeat(63);
+    sim.apply(exposed(long, "192.168.1.20"));
+    sim.apply(container("web", { more: `${long} CNAME h1` }));
+    expect(sim.ask(`${long} A`)).toEqual(["A 192.168.1.20"]);
+    expect(sim.ask(`${long.slice(2)}-2 A`)).toEqual(["A 192.168.1.5"]);
+  });
+
+  test("a numbered name always fits a label, and is whole UTF-8", () => {
+    const texts = fc.string({ unit: "grapheme", minLength: 1, maxLength: 60, size: "max" });
+    fc.assert(
+      fc.property(texts, fc.integer({ min: 1, max: 1e6 }), (text, number) => {
+        for (const numbered of [numberedHost, numberedInstance]) {
+          const label = numbered(encodeUtf8(text), number);
+          expect(label.length).toBeLessThanOrEqual(63);
+          expect(encodeUtf8(decodeUtf8(label))).toBe(label);
+        }
+      }),
+    );
+  });
+
+  test("replicas are numbered by age, with their own tags, and keep their names", () => {
+    const sim = setUp();
+    const replica = (id, since) => ({
+      ...container(id, { instance: "web", port: since, txt: id }),
+      since,
+    });
+    const texts = () => sim.cache().filter((line) => line.includes("TXT"));
+    sim.apply(replica("b", 2), replica("a", 1), replica("c", 3));
+    sim.apply(gone("a"));
+    expect(texts()).toEqual([
+      'web\\032\\(2\\)._http._tcp 4500 TXT "b"',
+      'web\\032\\(3\\)._http._tcp 4500 TXT "c"',
+    ]);
+    sim.apply(replica("d", 4));
+    expect(texts()[0]).toBe('web._http._tcp 4500 TXT "d"');
+  });
+
+  test("an alias goes to the newer container, and comes back", () => {
+    const sim = setUp();
+    const at = (id, address, since) => ({
+      ...exposed(id, address, { more: `${id}.h1 A ${address}\nwiki CNAME ${id}.h1` }),
+      since,
+    });
+    sim.apply(at("old", "192.168.1.20", 1), at("new", "192.168.1.21", 2));
+    expect(sim.ask("wiki A")).toEqual(["A 192.168.1.21"]);
+    sim.apply(gone("new"));
+    expect(sim.ask("wiki A")).toEqual(["A 192.168.1.20"]);
+  });
+
+  test("other hosts' records and the zone file's stay out", () => {
+    const sim = setUp();
+    sim.apply(
+      { ...exposed("far", "192.168.1.30"), kind: "remote" },
+      { ...exposed("file", "192.168.1.31"), kind: "file" },
+    );
+    expect(sim.cache()).toEqual(["h1-docker 120 A 192.168.1.5"]);
+  });
+
+  test("nothing is said until the zone is complete", () => {
+    const sim = setUp({ zone: new Zone(newZone().soa, (serial) => serial) });
+    sim.apply(hostOwner("h1"), container("web"));
+    expect(sim.lan.sent).toEqual([]);
+    sim.zone.markComplete();
+    sim.apply();
+    expect(sim.ask("_http._tcp PTR")).toEqual(["PTR web._http._tcp"]);
+  });
+});
+
+describe("addresses", () => {
+  test("case: with 192.168.1.5 and a bridge at 172.23.0.1, the LAN gets 192.168.1.5 only", () => {
+    const sim = setUp();
+    sim.apply(container("web"), exposed("db", "172.23.0.2"));
+    expect(sim.ask("h1-docker A")).toEqual(["A 192.168.1.5"]);
+    expect(sim.ask("h1-docker A", sim.bridge)).toEqual(["A 172.23.0.1"]);
+    expect(sim.ask("_http._tcp PTR", sim.bridge)).toHaveLength(2);
+    const all = sim.lan.sent.flatMap(({ message }) => [...message.answers, ...message.authorities]);
+    expect(all.map(show).join()).not.toMatch(/172\.|db/);
+  });
+
+  test("case: stopped at one address and started at another, only the new one is left", () => {
+    const sim = setUp();
+    sim.apply(exposed("web", "172.23.0.2"));
+    sim.zone.apply([gone("web")]);
+    sim.apply(exposed("web", "172.23.0.3"));
+    expect(sim.cache(sim.bridge).filter((line) => line.startsWith("web-h1"))).toEqual([
+      "web-h1 120 A 172.23.0.3",
+    ]);
+  });
+
+  test.each([
+    [["fe80::5/64"], [4, 6], ["A 192.168.1.5"]],
+    [
+      ["fe80::5/64", "fd00::5/64"],
+      [4, 6],
+      ["A 192.168.1.5", "AAAA fd00::5"],
+    ],
+    [["fe80::5/64", "fd00::5/64"], [6], ["AAAA fd00::5"]],
+    [["fe80::5/64"], [6], ["AAAA fe80::5"]],
+  ])("the host with %j and families %j is at %j", (more, families, answers) => {
+    const sim = setUp({ more, families });
+    sim.apply();
+    expect(sim.ask("h1-docker ANY")).toEqual(answers);
+  });
+
+  test("a name with very many addresses is given as many as fit a packet", () => {
+    const sim = setUp();
+    sim.apply(...Array.from({ length: 200 }, (_, n) => owner(`c${n}`, `pool.h1 A 172.23.1.${n}`)));
+    expect(sim.ask("pool-h1 A", sim.bridge)).toHaveLength(MAX_ADDRESSES);
+  });
+
+  test("a service that other machines cannot reach is a problem", () => {
+    const sim = setUp();
+    const owners = [container("web"), exposed("lan", "192.168.1.20"), exposed("db", "172.23.0.2")];
+    sim.apply(...owners, exposed("loop", "127.0.0.1"));
+    const problems = [...sim.source.zone.owners()].flatMap((each) =>
+      hiddenServices(each, [sim.eth0], sim.source),
+    );
+    expect(problems.map(({ container }) => container)).toEqual(["db", "loop"]);
+    expect(problems[0].fix).toMatch(/publish its port.*172\.23\.0\.2/);
+  });
+});
+
+describe("conflicts", () => {
+  test("case: of two hosts with one instance name, one renames and both are browsable", () => {
+    const sim = setUp();
+    const other = sim.addHost("h2", ["192.168.1.6/24"]);
+    sim.apply(container("web", { more: "wiki CNAME h1" }));
+    other.zone.apply([container("web", { target: "h2", more: "wiki CNAME h2" })]);
+    sim.apply();
+    expect(sim.ask("_http._tcp PTR").sort()).toEqual([
+      "PTR web._http._tcp",
+      "PTR web\\032\\(2\\)._http._tcp",
+    ]);
+    expect(sim.ask("wiki-2 A")).toEqual(["A 192.168.1.6"]);
+    expect([sim.renamings, other.renamings.sort()]).toEqual([
+      [],
+      ["web -> web (2)", "wiki -> wiki-2"],
+    ]);
+    expect(other.local.renamedHosts().map(({ actual }) => `${actual}`)).toEqual(["wiki-2.local."]);
+  });
+
+  test("a second host with the same host name points its services at its new one", () => {
+    const sim = setUp();
+    sim.apply(container("web"));
+    sim.addHost("h1", ["192.168.1.6/24"]).zone.apply([container("web")]);
+    sim.apply();
+    expect(sim.cache().filter((line) => / (A|SRV) /.test(line))).toEqual([
+      "h1-docker 120 A 192.168.1.5",
+      "h1-docker-2 120 A 192.168.1.6",
+      "web._http._tcp 120 SRV 0 0 8080 h1-docker",
+      "web\\032\\(2\\)._http._tcp 120 SRV 0 0 8080 h1-docker-2",
+    ]);
+  });
+
+  test("a neighbour with a hundred replicas is passed in seconds", () => {
+    const sim = setUp();
+    sim.apply(...Array.from({ length: 100 }, (_, n) => container(`c${n}`, { instance: "web" })));
+    sim.addHost("h2", ["192.168.1.6/24"]).zone.apply([container("web", { target: "h2" })]);
+    sim.apply();
+    expect(new Set(sim.ask("_http._tcp PTR")).size).toBe(101);
+  });
+});
+
+describe("changes", () => {
+  test("whatever happens, the caches end with what a fresh start would give", () => {
+    const step = fc.record({
+      id: fc.constantFrom("a", "b", "c"),
+      address: fc.constantFrom("gone", "host", "192.168.1.20", "192.168.1.21", "172.23.0.2"),
+      txt: fc.constantFrom("x", "y"),
+      hasAlias: fc.boolean(),
+      waitMs: fc.nat(1500),
+    });
+    fc.assert(
+      fc.property(fc.array(step, { maxLength: 12 }), (steps) => {
+        const sim = setUp();
+        for (const { id, address, txt, hasAlias, waitMs } of steps) {
+          const target = address === "host" ? "h1" : `${id}.h1`;
+          const more = [
+            /\d/.test(address) && `${target} A ${address}`,
+            hasAlias && `w CNAME ${target}`,
+          ];
+          const options = { target, txt, more: more.filter(Boolean).join("\n") };
+          sim.zone.apply([address === "gone" ? gone(id) : container(id, options)]);
+          sim.clock.advance(waitMs);
+        }
+        sim.apply();
+        const fresh = setUp({ zone: newZone(...sim.zone.owners()) });
+        fresh.apply();
+        expect(sim.cache()).toEqual(fresh.cache());
+        expect(sim.cache(sim.bridge)).toEqual(fresh.cache(fresh.bridge));
+        expect(sim.clock.pending).toBe(0);
+      }),
+      { numRuns: 200 },
+    );
+  });
+
+  test("200 services share packets, and one more disturbs none of them", () => {
+    const sim = setUp();
+    sim.apply();
+    sim.lan.take();
+    sim.apply(...Array.from({ length: 200 }, (_, n) => container(`web${n}`, { port: 8000 + n })));
+    const sent = sim.lan.take();
+    expect([sent.filter(isProbe).length, sent.filter((each) => !isProbe(each)).length]).toEqual([
+      3 * 7,
+      2 * 8,
+    ]);
+    sim.apply(container("last"));
+    expect(answersIn(sim.lan.take()).filter((line) => !line.includes("last"))).toEqual([]);
+  });
+
+  test.each([
+    [8700, [], 1],
+    [8900, ["error"], 0],
+  ])("tags of %i bytes give the problems %j", (bytes, severities, count) => {
+    const sim = setUp();
+    const web = container("w".repeat(63), { txt: `${"x".repeat(99)} `.repeat(bytes / 100) });
+    sim.apply(web);
+    expect(unfitRecords(web).map(({ severity }) => severity)).toEqual(severities);
+    expect(sim.ask("_http._tcp PTR")).toHaveLength(count);
+  });
+
+  test("a wildcard alias is left out, with a warning", () => {
+    const sim = setUp();
+    const web = container("web", { more: "*.app CNAME h1" });
+    sim.apply(web);
+    expect(sim.cache().join()).not.toContain("app");
+    expect(unfitRecords(web)).toMatchObject([
+      { severity: "warning", reason: expect.stringContaining("wildcards") },
+    ]);
+  });
+});
