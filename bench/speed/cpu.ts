@@ -1,0 +1,110 @@
+// CPU time per query, over UDP and pipelined TCP.
+import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { exchangeUdp } from "../../src/transport/exchange.js";
+import type { Lab } from "../../test/lab/lab.js";
+import { lines } from "../../test/lab/zones.js";
+import { query } from "../../test/server/asker.js";
+import { chart } from "./chart.js";
+import { Dnsperf } from "./dnsperf.js";
+import { interleave, median, ratio, type Result, spread } from "./report.js";
+import * as servers from "./servers.js";
+import { Queries, zoneText } from "./workload.js";
+
+const ROUNDS = 7;
+const QUERIES = 300_000;
+const CHECKED = 2000;
+const ECHO = "node:dgram echo";
+
+export async function udpCpu(lab: Lab): Promise<Result[]> {
+  const engine = await servers.fakeEngine(lab);
+  const subjects = {
+    "ddnssd, batch": await servers.ddnssd(lab, engine, { DDNSSD_UDP_ENGINE: "batch" }),
+    Knot: await servers.knot(lab),
+    NSD: await servers.nsd(lab),
+    BIND: await servers.bind(lab),
+    "ddnssd, portable": await servers.ddnssd(lab, engine, { DDNSSD_UDP_ENGINE: "portable" }),
+    [ECHO]: await servers.script(lab, "echo"),
+    dns2: await servers.script(lab, "dns2", lab.file("zone", zoneText())),
+  };
+  for (const [name, subject] of Object.entries(subjects))
+    if (name !== ECHO) await checkAnswers(name, subject, subjects.Knot);
+  const cpu = await measure(lab, subjects, []);
+
+  const ranked = Object.entries(cpu).sort(([, a], [, b]) => median(a) - median(b));
+  console.log(
+    [
+      "| Server | µs of CPU per query |",
+      "|---|---|",
+      ...ranked.map(([name, samples]) => `| ${name} | ${spread(samples)} |`),
+      "",
+    ].join("\n"),
+  );
+  writeFileSync("docs/cpu-per-query.svg", chart(ranked));
+  return [
+    ratio("CPU per query, batch, against Knot", cpu["ddnssd, batch"], cpu.Knot, "µs", 1),
+    ratio(
+      "CPU per query, portable, against a node:dgram echo",
+      cpu["ddnssd, portable"],
+      cpu[ECHO],
+      "µs",
+      1.25,
+    ),
+  ];
+}
+
+export async function tcpCpu(lab: Lab): Promise<Result[]> {
+  const subjects = {
+    ours: await servers.ddnssd(lab, await servers.fakeEngine(lab)),
+    knot: await servers.knot(lab),
+  };
+  const cpu = await measure(lab, subjects, ["-m", "tcp"]);
+  return [ratio("CPU per query, pipelined TCP, against Knot", cpu.ours, cpu.knot, "µs", 2)];
+}
+
+async function measure(
+  lab: Lab,
+  subjects: Record<string, servers.Subject>,
+  flags: string[],
+): Promise<Record<string, number[]>> {
+  const dnsperf = new Dnsperf(lab);
+  const runs = Object.entries(subjects).map(([name, subject]) => {
+    const run = async (): Promise<number> => {
+      const { cpuPerQuery, lost, failed } = await dnsperf.run(
+        subject,
+        name === "dns2" ? QUERIES / 10 : QUERIES,
+        flags,
+      );
+      assert.deepEqual({ name, lost, failed }, { name, lost: 0, failed: 0 });
+      return cpuPerQuery;
+    };
+    return [name, run] as const;
+  });
+  // One round warms caches and compilers, and is not counted.
+  await interleave(1, Object.fromEntries(runs));
+  return interleave(ROUNDS, Object.fromEntries(runs));
+}
+
+async function checkAnswers(
+  name: string,
+  subject: servers.Subject,
+  reference: servers.Subject,
+): Promise<void> {
+  const queries = new Queries();
+  for (let n = 0; n < CHECKED; n++) {
+    const packet = query(...queries.mixed(), { edns: {} });
+    const [got, wanted] = await Promise.all(
+      [subject, reference].map(async (server) => {
+        const { message } = await exchangeUdp(server, packet, AbortSignal.timeout(5000));
+        return {
+          name,
+          rcode: message.rcode,
+          answers: lines(message.answers)
+            .map((line) => line.toLowerCase())
+            .sort(),
+        };
+      }),
+    );
+    assert.deepEqual(got, wanted);
+  }
+}

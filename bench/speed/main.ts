@@ -1,0 +1,41 @@
+// `npm run bench [-- part...]`. docs/performance.md explains the method.
+import { execFileSync } from "node:child_process";
+import { cpus } from "node:os";
+import { Lab } from "../../test/lab/lab.js";
+import { changeCost } from "./change-cost.js";
+import { tcpCpu, udpCpu } from "./cpu.js";
+import { eventLatency, queryLatency } from "./latency.js";
+import { type Result, table } from "./report.js";
+import { memory, startUp } from "./scale.js";
+
+const PARTS: Record<string, (lab: Lab) => Promise<Result[]>> = {
+  udp: udpCpu,
+  tcp: tcpCpu,
+  latency: queryLatency,
+  event: eventLatency,
+  memory,
+  start: startUp,
+  change: changeCost,
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {
+  console.error(`The parts are ${Object.keys(PARTS).join(", ")}.`);
+  process.exit(2);
+}
+
+// The servers have core 0. This process, the fake engine in it and dnsperf have core 1.
+execFileSync("taskset", ["--all-tasks", "-cp", "1", `${process.pid}`]);
+console.log(`${cpus()[0].model}, ${cpus().length} cores, Node ${process.version}\n`);
+
+const results: Result[] = [];
+for (const name of chosen) {
+  console.error(`measuring ${name}`);
+  const lab = new Lab();
+  try {
+    results.push(...(await PARTS[name](lab)));
+  } finally {
+    await lab.close();
+  }
+}
+console.log(table(results));

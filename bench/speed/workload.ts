@@ -1,0 +1,64 @@
+// The containers and the queries.
+import { fromInspection } from "../../src/docker/container.js";
+import { publish } from "../../src/docker/publication.js";
+import { formatRecord } from "../../src/wire/index.js";
+import { OPTIONS } from "../../test/docker/options.js";
+import { ZONE } from "../../test/lab/ddnssd.js";
+import { seededRandom } from "../../test/lab/fake-clock.js";
+import { type FakeSpec, inspection } from "../../test/lab/fake-docker.js";
+
+export const CONTAINERS = 1000;
+const PER_TYPE = 10;
+
+function typeOf(n: number): string {
+  return `_svc${Math.floor(n / PER_TYPE)}`;
+}
+
+/** Four records: A, SRV, TXT and PTR. A new `generation` has a new address. */
+export function container(n: number, generation = 0, type = typeOf(n)): FakeSpec {
+  return {
+    name: `app-${n}`,
+    address: `10.${(n >> 16) + 2 * (generation % 100)}.${(n >> 8) & 255}.${n & 255}`,
+    labels: { [`dnssd.${type}.port`]: "80", [`dnssd.${type}.tag.path`]: "/api" },
+  };
+}
+
+/** The same zone for the peers. */
+export function zoneText(): string {
+  const records = Array.from(
+    { length: CONTAINERS },
+    (_, n) => publish(fromInspection(inspection(container(n))), OPTIONS).records,
+  );
+  const head = ["@ 5 SOA h1 hostmaster 1 14400 3600 604800 300", "@ 60 NS h1", "h1 60 A 127.0.0.1"];
+  return `${[...head, ...new Set(records.flat().map(formatRecord))].join("\n")}\n`;
+}
+
+export class Queries {
+  private readonly random = seededRandom(1);
+  private fresh = 0;
+
+  /** 35% A, 15% AAAA with no data, 20% SRV, 10% TXT, 10% PTR, 10% names that never repeat. */
+  mixed(): [name: string, type: string] {
+    const n = Math.floor(this.random() * CONTAINERS);
+    const share = this.random() * 100;
+    if (share < 50) return [this.spell(`app-${n}.h1`), share < 35 ? "A" : "AAAA"];
+    if (share < 80) return [this.spell(`app-${n}.${typeOf(n)}._tcp`), share < 70 ? "SRV" : "TXT"];
+    return share < 90 ? [this.spell(`${typeOf(n)}._tcp`), "PTR"] : this.unique();
+  }
+
+  unique(): [name: string, type: string] {
+    return [this.spell(`x${this.fresh++}.h1`), "A"];
+  }
+
+  /** In dnsperf's format. */
+  file(count: number, kind: "mixed" | "unique" = "mixed"): string {
+    return Array.from({ length: count }, () => `${this[kind]().join(" ")}\n`).join("");
+  }
+
+  private spell(name: string): string {
+    const bytes = Buffer.from(`${name}.${ZONE}.`);
+    for (const [at, byte] of bytes.entries())
+      if (byte >= 0x61 && this.random() < 0.5) bytes[at] = byte - 0x20;
+    return bytes.toString();
+  }
+}
