@@ -17,6 +17,8 @@ export interface Entry {
 
 export interface RosterOutput {
   write(owners: readonly Owner[]): void;
+  /** Gives an equal record that takes less memory: see RecordTree. */
+  readonly share?: (record: ResourceRecord) => ResourceRecord;
   /** Called once for a problem, until it has gone and come back. */
   onProblem(problem: Problem): void;
 }
@@ -97,7 +99,7 @@ export class Roster {
       kind: "container",
       container: name,
       since: container.created,
-      records,
+      records: this.output.share ? records.map(this.output.share) : records,
     };
     this.entries.set(id, { owner, problems: problems.length > 0 ? problems : NO_PROBLEMS });
     for (const problem of problems) {

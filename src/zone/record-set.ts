@@ -1,11 +1,12 @@
 import { type ByteString, dataKey, type ResourceRecord } from "../wire/index.js";
 
-/** Below this size a scan is as quick as an index, and needs no memory. */
-const INDEX_FROM = 8;
+/** Below this size a scan is about as quick as an index, and needs no memory. */
+const INDEX_FROM = 16;
 
 /** The values of one name and type (RFC 2181 §5), in no order. Every operation is O(1). */
 export class RecordSet {
-  private values: ResourceRecord[];
+  /** Most sets have one value, and an array round it would double their size. */
+  private values: ResourceRecord | ResourceRecord[];
   private positions: Map<ByteString, number> | undefined;
 
   constructor(
@@ -14,45 +15,51 @@ export class RecordSet {
     public next: RecordSet | undefined,
     readonly type = first.type,
   ) {
-    this.values = [first];
+    this.values = first;
   }
 
-  /** A live view: copy it to keep it past the next change. */
+  /** Valid until the next change: copy it to keep it longer. */
   get records(): readonly ResourceRecord[] {
-    return this.values;
+    return this.list();
   }
 
   /** The value that DNS counts as the same as `record`. */
   find(record: ResourceRecord): ResourceRecord | undefined {
-    return this.values[this.positionOf(record)];
+    return this.list()[this.positionOf(record)];
   }
 
   /** The value must not be there yet. */
   add(record: ResourceRecord): void {
-    if (this.values.length < INDEX_FROM) {
+    const values = this.list();
+    if (values.length < INDEX_FROM) {
       // `push` would reserve room for sixteen more.
-      this.values = this.values.concat(record);
+      this.values = values.concat(record);
     } else {
-      this.positions ??= new Map(this.values.map((value, index) => [dataKey(value), index]));
-      this.values.push(record);
+      this.positions ??= new Map(values.map((value, index) => [dataKey(value), index]));
+      values.push(record);
     }
-    this.positions?.set(dataKey(record), this.values.length - 1);
+    this.positions?.set(dataKey(record), this.records.length - 1);
   }
 
   /** Fills the gap with the last value. */
   remove(record: ResourceRecord): void {
     const position = this.positionOf(record);
-    const last = position < 0 ? undefined : this.values.pop();
+    const values = (this.values = this.list());
+    const last = position < 0 ? undefined : values.pop();
     if (!last) return;
     this.positions?.delete(dataKey(record));
-    if (position === this.values.length) return;
-    this.values[position] = last;
+    if (position === values.length) return;
+    values[position] = last;
     this.positions?.set(dataKey(last), position);
+  }
+
+  private list(): ResourceRecord[] {
+    return Array.isArray(this.values) ? this.values : [this.values];
   }
 
   private positionOf(record: ResourceRecord): number {
     const key = dataKey(record);
     if (this.positions) return this.positions.get(key) ?? -1;
-    return this.values.findIndex((value) => dataKey(value) === key);
+    return this.list().findIndex((value) => dataKey(value) === key);
   }
 }

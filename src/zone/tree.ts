@@ -1,8 +1,11 @@
 import {
   type ByteString,
+  isIdentical,
+  makeRecord,
   type Name,
   parentWire,
   type ResourceRecord,
+  targetOf,
   Type,
 } from "../wire/index.js";
 import { RecordSet } from "./record-set.js";
@@ -55,7 +58,7 @@ export class RecordTree {
     return this.nodes.get(key);
   }
 
-  /** A live view of one set, with no regard to wildcards or delegations. */
+  /** One set until the next change, with no regard to wildcards or delegations. */
   records(name: Name, type: number): readonly ResourceRecord[] {
     return this.nodes.get(name.key)?.records(type) ?? NO_RECORDS;
   }
@@ -63,6 +66,15 @@ export class RecordTree {
   /** The record that DNS counts as the same as this one. */
   find(record: ResourceRecord): ResourceRecord | undefined {
     return this.nodes.get(record.name.key)?.set(record.type)?.find(record);
+  }
+
+  /** An equal record that reuses what the tree already holds, so that a name is in memory once. */
+  share(record: ResourceRecord): ResourceRecord {
+    const same = this.find(record);
+    if (same && isIdentical(same, record)) return same;
+    const name = this.sharedName(record.name);
+    const target = record.type === Type.PTR ? this.sharedName(targetOf(record)) : undefined;
+    return makeRecord(name, record.type, record.ttl, target?.wire ?? record.data);
   }
 
   /** A copy of everything. Records are immutable, so it stays one consistent version. */
@@ -100,6 +112,11 @@ export class RecordTree {
     this.count--;
     this.touch(node, record);
     this.prune(record.name.key);
+  }
+
+  private sharedName(name: Name): Name {
+    const known = this.nodes.get(name.key)?.firstSet?.records[0]?.name;
+    return known?.wire === name.wire ? known : name;
   }
 
   private touch(node: TreeNode, { type }: ResourceRecord): void {

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { UserError } from "../../platform/errors.js";
 import { nearest } from "../../platform/spelling.js";
+import { keepHeapSmall } from "../heap.js";
 import { withSettingFlags } from "../settings/flags.js";
 import type { Flags } from "../settings/load.js";
 import { catchSignals } from "../signals.js";
@@ -26,6 +27,7 @@ export function addServeCommand(program: Command): void {
         throw new UserError(`"${word}" is not a command; did you mean ${meant}?`, 2);
       }
       const signals = catchSignals();
+      keepHeapSmall();
       const { runDaemon } = await import("../daemon.js");
       await runDaemon(flags, signals);
       // A part that missed its deadline may still hold the event loop.

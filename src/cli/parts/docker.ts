@@ -23,6 +23,7 @@ export function startDocker({ settings, env, zone, clock, random, metrics, logge
   const writer = new PacedWriter(zone, clock);
   const roster = new Roster(publishOptions(settings), {
     write: (owners) => writer.write(owners),
+    share: (record) => zone.tree.share(record),
     onProblem: (problem) => log.warn(formatProblem(problem)),
   });
   const watcher = new DockerWatcher({

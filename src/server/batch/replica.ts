@@ -29,23 +29,16 @@ export class Replica implements Authority {
   }
 
   apply(update: Update): void {
-    for (const record of this.unpack(update.removed)) this.tree.remove(record);
-    for (const record of this.unpack(update.added)) this.tree.add(record);
+    for (const record of unpack(update.removed)) this.tree.remove(record);
+    for (const record of unpack(update.added)) this.tree.add(this.tree.share(record));
     this.isComplete = update.isComplete;
     this.unreadyReason = update.unreadyReason;
   }
+}
 
-  private *unpack(packed: Packed): Generator<ResourceRecord> {
-    for (let at = 0; at < packed.length; at += 4) {
-      const name = Name.fromWire(String(packed[at]));
-      // Records of one name share one Name, as they do in the main thread.
-      const known = this.tree.node(name.key)?.firstSet?.records[0]?.name;
-      const [type, ttl, data] = [
-        Number(packed[at + 1]),
-        Number(packed[at + 2]),
-        String(packed[at + 3]),
-      ];
-      yield makeRecord(known?.wire === name.wire ? known : name, type, ttl, data);
-    }
+function* unpack(packed: Packed): Generator<ResourceRecord> {
+  for (let at = 0; at < packed.length; at += 4) {
+    const name = Name.fromWire(String(packed[at]));
+    yield makeRecord(name, Number(packed[at + 1]), Number(packed[at + 2]), String(packed[at + 3]));
   }
 }
