@@ -120,7 +120,7 @@ export class TsigExchange {
     if (!this.received) return packet;
     const error = TsigError[verdict];
     if (verdict === "BADKEY" || verdict === "BADSIG") {
-      return appendSignature(packet, { ...this.received, mac: "", error, other: "" });
+      return appendUnsignedError(packet, this.received, error);
     }
     const other = verdict === "BADTIME" ? encodeUint(this.now(), 6) : "";
     return this.signWith(packet, { time: this.received.time, error, other });
@@ -166,6 +166,15 @@ export class TsigExchange {
   private now(): number {
     return Math.floor(this.nowMs() / 1000);
   }
+}
+
+/** What `reject` adds for BADKEY, for a server with no key. Throws FormatError as `verify` does. */
+export function rejectUnknownKey(packet: Buffer, received: ResourceRecord): Buffer {
+  return appendUnsignedError(packet, readSignature(received), TsigError.BADKEY);
+}
+
+function appendUnsignedError(packet: Buffer, received: Signature, error: number): Buffer {
+  return appendSignature(packet, { ...received, mac: "", error, other: "" });
 }
 
 function sized(bytes: ByteString): ByteString {

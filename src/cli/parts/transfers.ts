@@ -1,4 +1,50 @@
-import type { StartPart } from "../part.js";
+import { isSharedSerial } from "../../fleet/serials.js";
+import { sleep } from "../../platform/clock.js";
+import { Journal } from "../../server/transfer/journal.js";
+import { Notifier } from "../../server/transfer/notifier.js";
+import { Primary } from "../../server/transfer/primary.js";
+import { formatProblem, type Problem } from "../../zone/problem.js";
+import type { Daemon, Part } from "../part.js";
 
-/** With no handler, the server refuses transfers. */
-export const startTransfers: StartPart = () => undefined;
+const NOBODY_MAY_TRANSFER: Problem = {
+  severity: "warning",
+  label: "DDNSSD_NOTIFY",
+  reason: "secondaries are told of changes, but none may transfer the zone",
+  fix: "set DDNSSD_TSIG_KEY or DDNSSD_TRANSFER_ALLOW",
+};
+
+/** Runs without any setting too, to give transfers and signed queries the right refusal. */
+export function startTransfers(daemon: Daemon): Part {
+  const { settings, zone, server, clock, random, logger } = daemon;
+  const { transferAllow: allow, tsigKey: key, notify } = settings;
+  const log = logger("transfer");
+  const isOpen = allow.length > 0 || key !== undefined;
+  const journal = isOpen
+    ? new Journal(zone, {
+        isSharedSerial: settings.fleetUrl ? isSharedSerial : undefined,
+        onStaleSerial: () =>
+          log.warn(
+            "the zone file changed but its serial did not rise: secondaries will not follow",
+          ),
+      })
+    : undefined;
+  const primary = new Primary({ zone, journal, allow, key, answer: server.answerer(), clock, log });
+  server.handle("transfer", (request) => primary.handle(request));
+
+  const misconfigured = notify.length > 0 && !isOpen ? [NOBODY_MAY_TRANSFER] : [];
+  for (const problem of misconfigured) log.warn(formatProblem(problem));
+  const notifiers = notify.map((each) => new Notifier(each, { zone, key, clock, random, log }));
+  for (const notifier of notifiers) void untilListening(daemon).then(() => notifier.run());
+  return {
+    stop: () => notifiers.forEach((notifier) => notifier.stop()),
+    reconcile: () => notifiers.forEach((notifier) => notifier.repeat()),
+    problems: () => [...misconfigured, ...notifiers.flatMap(({ problem }) => problem ?? [])],
+  };
+}
+
+/** A secondary that was told before the server listens would find nobody, and wait for an hour. */
+async function untilListening({ parts, clock }: Daemon): Promise<void> {
+  const isServer = (part: Part): boolean =>
+    part.health?.().some((health) => health.part === "server") ?? false;
+  while (!parts.some(isServer)) await sleep(clock, 20);
+}

@@ -1,0 +1,170 @@
+// Answers AXFR (RFC 5936), IXFR (RFC 1995) and signed queries (RFC 8945).
+import { setImmediate as letQueriesIn } from "node:timers/promises";
+import type { Logger } from "pino";
+import type { Clock } from "../../platform/clock.js";
+import { inNetworks, type Network } from "../../transport/network.js";
+import {
+  EdnsOption,
+  encodeUint,
+  Flag,
+  Rcode,
+  type ResourceRecord,
+  soaOf,
+  type TsigKey,
+  Type,
+  typeName,
+} from "../../wire/index.js";
+import { serialLead } from "../../zone/serial.js";
+import type { Zone } from "../../zone/zone.js";
+import { type Replies, replyTo, type Request } from "../request.js";
+import type { Answerer } from "../server.js";
+import type { Journal } from "./journal.js";
+import { increments, transferMessages, wholeZone } from "./messages.js";
+import { whyNotReady } from "./readiness.js";
+import { checkSignature, type Signer } from "./signatures.js";
+
+/** Each holds a copy of the zone's index for as long as it runs. */
+export const MAX_TRANSFERS = 32;
+/** So that a client that reads slowly cannot keep its place for ever. */
+export const MAX_TRANSFER_MS = 10 * 60_000;
+/** The same refusal is logged once in this time. */
+const REFUSAL_LOG_MS = 60_000;
+
+/** RFC 8914 §4. */
+const ExtendedError = { OTHER: 0, NOT_READY: 14, PROHIBITED: 18, NOT_AUTHORITATIVE: 20 } as const;
+
+interface Refusal {
+  readonly rcode: number;
+  readonly code: number;
+  readonly reason: string;
+}
+
+export interface PrimaryOptions {
+  readonly zone: Zone;
+  /** Absent where nobody may transfer. */
+  readonly journal?: Journal;
+  readonly allow: readonly Network[];
+  readonly key?: TsigKey;
+  readonly answer: Answerer;
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+export class Primary {
+  private running = 0;
+  /** By reason, of which there are few. */
+  private readonly loggedAt = new Map<string, number>();
+
+  constructor(private readonly options: PrimaryOptions) {}
+
+  handle(request: Request): Replies {
+    const { key, clock, answer } = this.options;
+    const signer = checkSignature(request, key, () => clock.now());
+    if ("reply" in signer) {
+      this.logRefusal(request, signer.reason);
+      return [signer.reply];
+    }
+    const type = request.message.questions[0]?.type;
+    if (type === Type.AXFR || type === Type.IXFR) return this.transfer(request, signer);
+    return [signer.sign(answer(request, signer.overhead))];
+  }
+
+  private async *transfer(request: Request, signer: Signer): AsyncGenerator<Buffer> {
+    const { zone, journal, clock } = this.options;
+    const refusal = this.screen(request, signer);
+    if (refusal) return yield signer.sign(this.refuse(request, refusal));
+    // RFC 1995 §2: over UDP the SOA alone says "up to date", or else "ask over TCP".
+    if (request.transport === "udp") {
+      return yield signer.sign(replyTo(request, { flags: Flag.AA, answers: [zone.soa] }));
+    }
+    this.running++;
+    try {
+      while (journal?.isNumbered === false) await journal.nextSerial();
+      const deadline = clock.elapsed() + MAX_TRANSFER_MS;
+      const records = this.chooseRecords(request);
+      for (const message of transferMessages(request.message, records, signer.overhead)) {
+        if (clock.elapsed() > deadline) {
+          throw new Error(`the transfer to ${request.client.address} took more than ten minutes`);
+        }
+        yield signer.sign(message);
+        await letQueriesIn();
+      }
+    } finally {
+      this.running--;
+    }
+  }
+
+  /** Fixes the version to send, which later changes do not touch. */
+  private chooseRecords(request: Request): Iterable<ResourceRecord> {
+    const { zone, journal, log } = this.options;
+    const { soa, serial } = zone;
+    const { address } = request.client;
+    const held = heldSerial(request);
+    if (held !== undefined) {
+      if (serialLead(held, serial) >= 0) return [soa];
+      const steps = journal?.since(held);
+      if (steps) {
+        log.debug(`IXFR to ${address}, from serial ${held} to ${serial}`);
+        return increments(soa, steps);
+      }
+    }
+    log.info(`AXFR to ${address}: serial ${serial}, ${zone.tree.size} records`);
+    return wholeZone(soa, zone.tree.snapshot());
+  }
+
+  private screen(request: Request, { isSigned }: Signer): Refusal | undefined {
+    const { zone, allow, key } = this.options;
+    const [question] = request.message.questions;
+    const prohibited = { rcode: Rcode.REFUSED, code: ExtendedError.PROHIBITED };
+    if (allow.length === 0 && !key) {
+      return { ...prohibited, reason: "neither DDNSSD_TRANSFER_ALLOW nor DDNSSD_TSIG_KEY is set" };
+    }
+    if (allow.length > 0 && !inNetworks(allow, request.client.address)) {
+      return { ...prohibited, reason: "the address is not in DDNSSD_TRANSFER_ALLOW" };
+    }
+    if (key && !isSigned) return { ...prohibited, reason: "it is not signed with DDNSSD_TSIG_KEY" };
+    if (!question?.name.equals(zone.apex)) {
+      const reason = "the zone is not DDNSSD_BASE_DOMAIN";
+      return { rcode: Rcode.NOTAUTH, code: ExtendedError.NOT_AUTHORITATIVE, reason };
+    }
+    const code = ExtendedError.OTHER;
+    if (question.type === Type.AXFR && request.transport === "udp") {
+      return { rcode: Rcode.NOTIMP, code, reason: "AXFR needs TCP" };
+    }
+    if (question.type === Type.IXFR && heldSerial(request) === undefined) {
+      return { rcode: Rcode.FORMERR, code, reason: "IXFR needs the client's SOA" };
+    }
+    const unready = whyNotReady(zone);
+    if (unready) return { rcode: Rcode.REFUSED, code: ExtendedError.NOT_READY, reason: unready };
+    if (request.transport === "tcp" && this.running >= MAX_TRANSFERS) {
+      return { rcode: Rcode.SERVFAIL, code, reason: `${MAX_TRANSFERS} transfers are running` };
+    }
+    return undefined;
+  }
+
+  private refuse(request: Request, { rcode, code, reason }: Refusal): Buffer {
+    this.logRefusal(request, reason);
+    // The text is for those who may transfer: a stranger is not told which rule it broke.
+    const text = code === ExtendedError.PROHIBITED ? "" : reason;
+    const option = { code: EdnsOption.EXTENDED_ERROR, data: encodeUint(code, 2) + text };
+    return replyTo(request, { rcode, edns: { options: [option] } });
+  }
+
+  private logRefusal({ message, client }: Request, reason: string): void {
+    const { clock, log } = this.options;
+    const isRepeat = clock.elapsed() - (this.loggedAt.get(reason) ?? -Infinity) < REFUSAL_LOG_MS;
+    if (!isRepeat) this.loggedAt.set(reason, clock.elapsed());
+    const type = typeName(message.questions[0]?.type ?? 0);
+    log[isRepeat ? "debug" : "warn"](`refused ${type} from ${client.address}: ${reason}`);
+  }
+}
+
+/** RFC 1995 §3: the version that an IXFR client has. */
+function heldSerial({ message }: Request): number | undefined {
+  const [question] = message.questions;
+  if (question?.type !== Type.IXFR) return undefined;
+  const soa = message.authorities.find(
+    ({ name, type, data }) => type === Type.SOA && data !== "" && name.equals(question.name),
+  );
+  return soa && soaOf(soa).serial;
+}
