@@ -70,13 +70,17 @@ function apexOptions(settings: Settings): ApexOptions {
   const { nameservers } = settings;
   const listened = [...new Set(settings.listen.map(({ address }) => address))];
   const isSingle = listened.length === 1 && !listened.some(isWildcard);
-  const needsAddress =
-    nameservers.length === 0 && publishOptions(settings).hostAddresses.length === 0;
+  const hasAddress = publishOptions(settings).hostAddresses.length > 0;
+  const needsAddress = nameservers.length === 0 && !hasAddress;
+  const isReachable =
+    (hasAddress || isSingle) && listened.some((address) => !/^(127\.|::1$)/.test(address));
   return {
     apex: settings.baseDomain,
     nameservers: nameservers.length > 0 ? nameservers : [hostName(settings)],
     fallbackAddresses: needsAddress && isSingle ? listened : [],
     ttl: settings.recordTtl,
     negativeTtl: settings.negativeTtl,
+    source: nameservers.length > 0 ? "setting" : isReachable ? "reachableHost" : "unreachableHost",
+    fileId: settings.fleetUrl ? `${settings.hostname}/file` : undefined,
   };
 }

@@ -22,7 +22,20 @@ export interface ApexOptions {
   readonly fallbackAddresses: readonly string[];
   readonly ttl: number;
   readonly negativeTtl: number;
+  /** Where `nameservers` came from. By default, a setting. */
+  readonly source?: keyof typeof FRAME_RANK;
+  /** The ID of the zone file's owner, which in a fleet has to name the host. */
+  readonly fileId?: string;
 }
+
+/** The owner of the NS set and the other records that are made for the zone. */
+export const APEX_ID = "apex";
+
+/**
+ * How good a host's SOA and NS are for a whole fleet, best first. The apex owner has its rank as
+ * its `since`. A host that names itself by default is of use only if others can reach it.
+ */
+export const FRAME_RANK = { file: 0, setting: 1, reachableHost: 2, unreachableHost: 3 } as const;
 
 export function defaultSoa(options: ApexOptions, serial: number): ResourceRecord {
   return soaRecord(options.apex, options.negativeTtl, {
@@ -45,9 +58,11 @@ export interface Frame {
 
 /** The zone file's records, and the made ones that it does not replace. */
 export function frameOf(options: ApexOptions, file: readonly ResourceRecord[]): Frame {
-  const { apex, nameservers, ttl } = options;
+  const { apex, nameservers, ttl, source = "setting", fileId = "file" } = options;
   const fileSoa = file.find(({ type }) => type === Type.SOA);
-  const fileNs = file.filter(({ name, type }) => type === Type.NS && name.equals(apex));
+  const isApexNs = ({ name, type }: ResourceRecord): boolean =>
+    type === Type.NS && name.equals(apex);
+  const fileNs = file.filter(isApexNs);
   const made = (["b", "lb"] as const).map((kind) =>
     ptrRecord(domainListName(kind, apex), ttl, apex),
   );
@@ -59,10 +74,12 @@ export function frameOf(options: ApexOptions, file: readonly ResourceRecord[]): 
     }
   }
   const inForce = fileNs.length > 0 ? fileNs.map(targetOf) : nameservers;
+  const rank = FRAME_RANK[fileSoa || fileNs.length > 0 ? "file" : source];
+  const rest = file.filter((record) => record !== fileSoa && !isApexNs(record));
   return {
     owners: [
-      { id: "apex", kind: "apex", since: 0, records: made },
-      { id: "file", kind: "file", since: 0, records: file.filter((record) => record !== fileSoa) },
+      { id: APEX_ID, kind: "apex", since: rank, records: [...made, ...fileNs] },
+      { id: fileId, kind: "file", since: 0, records: rest },
     ],
     soa: fileSoa ?? defaultSoa({ ...options, nameservers: inForce }, 0),
     fileSerial: fileSoa && soaOf(fileSoa).serial,

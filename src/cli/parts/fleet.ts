@@ -1,6 +1,29 @@
-import { UserError } from "../../platform/errors.js";
-import type { StartPart } from "../part.js";
+import { Gauge } from "prom-client";
+import { Member } from "../../fleet/member.js";
+import { sleep } from "../../platform/clock.js";
+import type { Daemon, Part } from "../part.js";
 
-export const startFleet: StartPart = () => {
-  throw new UserError("this build does not have the fleet part yet", 2);
-};
+/** With the database up, the first answers are then the fleet's, and have the fleet's serial. */
+const HEAD_START_MS = 1000;
+
+export async function startFleet(daemon: Daemon): Promise<Part | undefined> {
+  const { settings, zone, clock, random, metrics, logger } = daemon;
+  const { fleetUrl: url, hostname: host, fleetLeaseSeconds: leaseSeconds } = settings;
+  if (!url) return undefined;
+  const member = new Member({ url, host, leaseSeconds, zone, clock, random, log: logger("fleet") });
+  new Gauge({
+    name: "ddnssd_fleet_hosts",
+    help: "Hosts in the fleet, this one included; 0 while this one is out of it.",
+    registers: [metrics],
+    collect() {
+      this.set(member.hosts);
+    },
+  });
+  await Promise.race([member.firstAttempt, sleep(clock, HEAD_START_MS)]);
+  return {
+    stop: (withdraw) => member.stop(withdraw),
+    reconcile: () => member.reconcile(),
+    health: () => [member.health],
+    problems: () => member.problems(),
+  };
+}

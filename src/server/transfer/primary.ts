@@ -69,7 +69,7 @@ export class Primary {
     return [signer.sign(answer(request, signer.overhead))];
   }
 
-  private async *transfer(request: Request, signer: Signer): AsyncGenerator<Buffer> {
+  private async *transfer(request: Request, signer: Signer): AsyncGenerator<Buffer, void, void> {
     const { zone, journal, clock } = this.options;
     const refusal = this.screen(request, signer);
     if (refusal) return yield signer.sign(this.refuse(request, refusal));

@@ -1,0 +1,83 @@
+// Says what is wrong with the database, and what to do about it.
+import pg from "pg";
+import { codeOf, messageOf } from "../platform/errors.js";
+import { printable } from "../platform/terminal.js";
+import type { Problem } from "../zone/problem.js";
+
+/** A URL without its secrets. */
+export interface Database {
+  /** Such as "PostgreSQL at db.example.com:5432". */
+  readonly place: string;
+  readonly user: string;
+  readonly name: string;
+}
+
+/** A failure that is already explained. Its message goes on from "PostgreSQL at ...". */
+export class FleetError extends Error {
+  constructor(
+    message: string,
+    readonly fix: string,
+  ) {
+    super(message);
+  }
+}
+
+export function explainFailure(database: Database, error: unknown): Problem {
+  const { message, fix } = error instanceof FleetError ? error : diagnose(database, error);
+  const reason = printable(`${database.place} ${message}`);
+  return { severity: "error", label: "DDNSSD_FLEET_URL", reason, fix };
+}
+
+export function grantToCreate({ user, name }: Database): string {
+  const role = pg.escapeIdentifier(user);
+  return (
+    `as an administrator, run GRANT CREATE ON DATABASE ${pg.escapeIdentifier(name)} TO ${role}, ` +
+    `or CREATE SCHEMA ddnssd AUTHORIZATION ${role}`
+  );
+}
+
+export function grantToUse({ user }: Database): string {
+  const role = pg.escapeIdentifier(user);
+  return (
+    `as an administrator, run GRANT USAGE, CREATE ON SCHEMA ddnssd TO ${role}; ` +
+    `GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ddnssd TO ${role}`
+  );
+}
+
+/** The codes are those of appendix A of PostgreSQL's manual. */
+function diagnose(database: Database, error: unknown): Pick<FleetError, "message" | "fix"> {
+  const cause = messageOf(error);
+  const { user, name } = database;
+  const code = codeOf(error) ?? "";
+  const as = (what: string, fix: string): Pick<FleetError, "message" | "fix"> => ({
+    message: `${what}: ${cause}`,
+    fix,
+  });
+  if (code.startsWith("28") || cause.startsWith("SASL")) {
+    return as(`refuses the login of ${user}`, "check the URL's user and password, and pg_hba.conf");
+  }
+  if (/SSL|TLS|certificate/i.test(cause)) {
+    return as("cannot be reached over TLS", "check sslmode and sslrootcert in the URL");
+  }
+  if (!(error instanceof pg.DatabaseError) || /^(08|57P0[123])/.test(code)) {
+    return as("cannot be reached", "check that it runs, and the URL's host and port");
+  }
+  switch (code) {
+    case "3D000":
+      return as(`has no database ${name}`, "create it, or correct the URL");
+    case "42501": {
+      const grant = `GRANT CONNECT ON DATABASE ${pg.escapeIdentifier(name)}`;
+      const fix =
+        error.routine === "CheckMyDatabase"
+          ? `as an administrator, run ${grant} TO ${pg.escapeIdentifier(user)}`
+          : (cause.includes("database") ? grantToCreate : grantToUse)(database);
+      return as(`lacks a grant for ${user}`, fix);
+    }
+    case "25006":
+      return as("is read-only", "point the URL at the primary");
+    case "53300":
+      return as("has no connection left", "raise max_connections: each host needs one");
+    default:
+      return as(`reports error ${code}`, "see its log; ddnssd keeps trying");
+  }
+}

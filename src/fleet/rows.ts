@@ -1,0 +1,109 @@
+// Owners as the database holds them. Pure.
+import { printable } from "../platform/terminal.js";
+import {
+  Class,
+  concat,
+  encodeUint,
+  FormatError,
+  isMetaType,
+  MAX_TTL,
+  type Name,
+  Reader,
+  type ResourceRecord,
+  toBuffer,
+  Type,
+  typeName,
+} from "../wire/index.js";
+import type { Owner, OwnerKind } from "../zone/owner.js";
+import type { Problem } from "../zone/problem.js";
+
+/** The most that one container's or one zone file's records may take. */
+export const MAX_ROW_BYTES = 32 * 1024 * 1024;
+/** Further unreadable rows are skipped without a word. */
+export const MAX_ROW_PROBLEMS = 100;
+
+/** What each stored kind is to the hosts that read it. */
+const KINDS = new Map<string, OwnerKind>([
+  ["container", "remote"],
+  ["host", "remote"],
+  ["file", "file"],
+  ["apex", "apex"],
+]);
+
+export interface Row {
+  /** The host's name, a slash, and the rest. */
+  readonly id: string;
+  readonly kind: string;
+  readonly container: string | null;
+  readonly since: number;
+  /** Wire form without compression. Null for an owner that has gone. */
+  readonly records: Buffer | null;
+}
+
+export interface StoredRow extends Row {
+  readonly revision: number;
+}
+
+export function encodeRow({ id, kind, container, since, records }: Owner): Row {
+  const wire = records.map(({ name, type, ttl, data }) => {
+    const fixed = encodeUint(type, 2) + encodeUint(Class.IN, 2) + encodeUint(ttl, 4);
+    return concat(name.wire, fixed, encodeUint(data.length, 2), data);
+  });
+  const bytes = records.length > 0 ? toBuffer(wire.join("")) : null;
+  return { id, kind, container: container ?? null, since, records: bytes };
+}
+
+/** A missing row is the same as one that has gone. */
+export function isSameRow(a: Row | undefined, b: Row | undefined): boolean {
+  if (!a?.records || !b?.records) return !a?.records && !b?.records;
+  return (
+    a.kind === b.kind &&
+    a.container === b.container &&
+    Object.is(a.since, b.since) &&
+    a.records.equals(b.records)
+  );
+}
+
+/** Throws FormatError for a row that the zone could not take whole. */
+export function decodeRow(row: Row, apex: Name): Owner {
+  const { id, since } = row;
+  const kind = KINDS.get(row.kind);
+  if (!row.records) return noOwner(id);
+  if (!kind) throw new FormatError("its kind is not known");
+  if (!id.includes("/")) throw new FormatError("its ID names no host");
+  if (!Number.isFinite(since)) throw new FormatError("its time is not a number");
+  if (row.records.length > MAX_ROW_BYTES) throw new FormatError("it is larger than 32 MB");
+
+  const records: ResourceRecord[] = [];
+  for (const reader = new Reader(row.records, 0, false); !reader.isAtEnd;) {
+    records.push(checked(reader.record(), apex));
+  }
+  const soas = records.filter(({ type }) => type === Type.SOA);
+  const isFrame = soas.length === 1 && soas[0] === records[0] && soas[0]?.name.equals(apex);
+  if (kind === "apex" ? !isFrame : soas.length > 0) {
+    throw new FormatError("an SOA record is missing or out of place");
+  }
+  return { id, kind, container: row.container ?? undefined, since, records };
+}
+
+/** Takes another host's owner out of the zone. */
+export function noOwner(id: string): Owner {
+  return { id, kind: "remote", since: 0, records: [] };
+}
+
+export function unreadableRow(id: string, error: FormatError): Problem {
+  return {
+    severity: "warning",
+    label: printable(id.slice(0, 200)),
+    reason: `this row of ddnssd.owners is skipped, as ${error.message}`,
+    fix: "restart ddnssd on the host that it names, which writes its rows again",
+  };
+}
+
+function checked(record: ResourceRecord, apex: Name): ResourceRecord {
+  const { name, type, ttl, data } = record;
+  if (!name.isWithin(apex)) throw new FormatError(`${name.toString()} is outside the zone`);
+  const isData = record.class === Class.IN && type > 0 && !isMetaType(type);
+  if (isData && ttl <= MAX_TTL && (type !== Type.TXT || data !== "")) return record;
+  throw new FormatError(`${name.toString()} ${typeName(type)} is not a valid record`);
+}

@@ -1,0 +1,163 @@
+// A host's work while it is a member: renew the lease, write its changes and read the others'.
+import type { Logger } from "pino";
+import type { Clock } from "../platform/clock.js";
+import { SERIAL_TICK_MS, serialAt, serialLead } from "../zone/serial.js";
+import type { Zone } from "../zone/zone.js";
+import type { Replica } from "./replica.js";
+import type { Numbering } from "./serials.js";
+import { PAGE_ROWS, readPage, type Store } from "./store.js";
+
+/** A renewal is also how a dead connection is found, so a long lease does not space them out. */
+const MAX_RENEWAL_MS = 10_000;
+/** While the serial is this far ahead of the clock, a host gathers its changes for WRITE_GAP_MS. */
+const MAX_LEAD_MS = 100;
+const WRITE_GAP_MS = 250;
+/** A quiet zone gets a new serial this often, to stay comparable with the clock's (RFC 1982). */
+const MAX_SERIAL_AGE_MS = 24 * 3600_000;
+
+export interface SessionOptions {
+  readonly zone: Zone;
+  readonly replica: Replica;
+  readonly numbering: Numbering;
+  readonly clock: Clock;
+  readonly log: Logger;
+  /** The database has been read to its end. `hasWritten` also if there was nothing to write. */
+  readonly onCaughtUp: (hasWritten: boolean) => void;
+}
+
+export class Session {
+  /** The newest revision that is known to exist. */
+  private announced = 0;
+  private sharedSerial = 0;
+  private renewAt = 0;
+  private wroteAt = -Infinity;
+  /** The database may have been restored or replaced since this host last read it. */
+  private mustVerify = true;
+  private isStopping = false;
+  private resume: (() => void) | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly options: SessionOptions,
+  ) {
+    store.connection.onClose = () => this.wake();
+    // A notification is only a hint: any user of the database can send one.
+    store.connection.onNotification = (payload) => {
+      this.announced = Math.max(this.announced, Number(payload) || 0);
+      this.wake();
+    };
+  }
+
+  /** Resolves after `stop`, and rejects when the connection or the lease is lost. */
+  async run(): Promise<void> {
+    const { zone, replica, clock, onCaughtUp } = this.options;
+    while (!this.isStopping) {
+      await this.renewIfDue();
+      if (this.mustRead) await this.catchUp();
+      const writeAt = this.nextWriteAt();
+      onCaughtUp(writeAt === Infinity || this.wroteAt > -Infinity);
+      if (writeAt <= clock.elapsed()) {
+        await this.store.publish(replica.outbox.batch(PAGE_ROWS), zone.serial);
+        this.wroteAt = clock.elapsed();
+        this.announced = Infinity;
+      } else if (!this.mustRead && !this.isStopping) {
+        await this.rest(Math.min(writeAt, this.renewAt));
+      }
+    }
+  }
+
+  wake(): void {
+    this.resume?.();
+  }
+
+  /** Compares the whole zone with the database, and reads it again if they differ. */
+  verify(): void {
+    this.mustVerify = true;
+    this.wake();
+  }
+
+  stop(): void {
+    this.isStopping = true;
+    this.wake();
+  }
+
+  private get mustRead(): boolean {
+    return this.mustVerify || this.announced > this.options.replica.revision;
+  }
+
+  /** Takes the fleet's serial if the zone is the fleet's. Infinity if there is nothing to write. */
+  private nextWriteAt(): number {
+    const { replica, numbering, clock } = this.options;
+    const leadMs = serialLead(this.sharedSerial, serialAt(clock.now())) * SERIAL_TICK_MS;
+    const needsSerial = replica.isInStep && !numbering.adopt(this.sharedSerial);
+    if (needsSerial || replica.outbox.hasUnsent) {
+      return leadMs > MAX_LEAD_MS ? this.wroteAt + WRITE_GAP_MS : 0;
+    }
+    return leadMs < -MAX_SERIAL_AGE_MS ? this.wroteAt + MAX_SERIAL_AGE_MS : Infinity;
+  }
+
+  private async renewIfDue(): Promise<void> {
+    const { clock, log } = this.options;
+    const now = clock.elapsed();
+    if (now < this.renewAt) return;
+    const { revision, shortestLeaseMs, nextExpiryMs } = await this.store.renew();
+    this.announced = Math.max(this.announced, revision);
+    // At the pace of the shortest lease, so that a pause that could cost any host its lease shows.
+    const interval = Math.min(shortestLeaseMs / 3, MAX_RENEWAL_MS);
+    this.renewAt = now + Math.min(interval, nextExpiryMs > 0 ? nextExpiryMs + 50 : Infinity);
+    if (nextExpiryMs > 0) return;
+    const dead = await this.store.expire();
+    if (dead.length > 0) log.info({ hosts: dead.slice(0, 100) }, `${dead.length} lease(s) ran out`);
+  }
+
+  /** Reads what changed. Only if that cannot be trusted does it read everything. */
+  private async catchUp(): Promise<void> {
+    const { replica, log } = this.options;
+    const mustVerify = this.mustVerify;
+    this.mustVerify = false;
+    if (replica.revision > 0) {
+      if (await this.readFrom(replica.revision, mustVerify)) return;
+      log.info("the database's history does not follow on from this host's, so it is read again");
+      replica.revision = 0;
+    }
+    const seen = new Set<string>();
+    await this.readFrom(0, false, seen);
+    replica.keepOnly(seen);
+  }
+
+  /**
+   * A row that changes between two pages moves to a later one, so all of them add up to the zone as
+   * it stood at the last. False if they do not.
+   */
+  private async readFrom(start: number, mustVerify: boolean, seen?: Set<string>): Promise<boolean> {
+    const { replica } = this.options;
+    const { connection, identity } = this.store;
+    for (let after = start; ; await this.renewIfDue()) {
+      this.announced = 0;
+      const page = await readPage(connection, identity.zone, after, mustVerify);
+      if (start > 0 && (after < page.purged || after > page.head)) return false;
+      replica.take(page.rows);
+      if (seen) for (const { id } of page.rows) seen.add(id);
+      after = page.rows.at(-1)?.revision ?? after;
+      if (page.rows.length === PAGE_ROWS) continue;
+      if (mustVerify && page.checksum !== replica.checksum()) return false;
+      replica.revision = page.head;
+      this.sharedSerial = page.serial;
+      return true;
+    }
+  }
+
+  private rest(until: number): Promise<void> {
+    const { clock } = this.options;
+    const { failure } = this.store.connection;
+    if (failure) return Promise.reject(failure);
+    return new Promise((resolve) => {
+      const cancel = clock.after(until - clock.elapsed(), () => this.wake());
+      this.resume = () => {
+        this.resume = undefined;
+        cancel();
+        resolve();
+      };
+    });
+  }
+}

@@ -1,0 +1,82 @@
+// Looks at a fleet's database for `ddnssd check`, and changes nothing.
+import { printable } from "../platform/terminal.js";
+import { FormatError, type Name } from "../wire/index.js";
+import type { Problem } from "../zone/problem.js";
+import type { Connection } from "./connection.js";
+import { type Database, FleetError, grantToCreate, grantToUse } from "./failures.js";
+import { decodeRow, MAX_ROW_PROBLEMS, unreadableRow } from "./rows.js";
+import { readVersion } from "./schema.js";
+import { PAGE_ROWS, readPage } from "./store.js";
+
+const MAX_HOSTS_LISTED = 50;
+
+export interface Survey {
+  readonly lines: string[];
+  readonly problems: Problem[];
+}
+
+/** Throws what would keep a daemon from joining. */
+export async function survey(
+  connection: Connection,
+  database: Database,
+  apex: Name,
+): Promise<Survey> {
+  const version = await readVersion(connection);
+  await checkRights(connection, database, version);
+  if (!version) {
+    return { lines: [`${database.place}: the first daemon will make the tables`], problems: [] };
+  }
+  const hosts = await connection.query<{ host: string; address: string | null; ago: number }>({
+    text: `SELECT host, host(address) AS address, extract(epoch FROM now() - renewed_at)::int AS ago
+      FROM ddnssd.hosts WHERE zone = $1 ORDER BY host`,
+    values: [apex.toString()],
+  });
+  const listed = hosts.slice(0, MAX_HOSTS_LISTED).map(({ host, address, ago }) => {
+    return printable(`${host}, from ${address ?? "a local socket"}, renewed ${ago} s ago`);
+  });
+  return {
+    lines: [`${database.place}, schema version ${version}, ${hosts.length} host(s)`, ...listed],
+    problems: hosts.length > 0 ? await findUnreadable(connection, apex) : [],
+  };
+}
+
+async function checkRights(
+  connection: Connection,
+  database: Database,
+  version: number | undefined,
+): Promise<void> {
+  const test =
+    version === undefined
+      ? "has_database_privilege(current_database(), 'CREATE')"
+      : version === 0
+        ? "has_schema_privilege('ddnssd', 'USAGE') AND has_schema_privilege('ddnssd', 'CREATE')"
+        : `(SELECT bool_and(has_table_privilege('ddnssd.' || name, action))
+            FROM unnest('{zones,hosts,owners}'::text[]) name,
+              unnest('{SELECT,INSERT,UPDATE,DELETE}'::text[]) action)`;
+  const [rights] = await connection.query<{ allowed: boolean; read_only: boolean }>(
+    `SELECT ${test} AS allowed, current_setting('transaction_read_only')::boolean AS read_only`,
+  );
+  if (rights?.read_only) throw new FleetError("is read-only", "point the URL at the primary");
+  if (rights?.allowed) return;
+  throw new FleetError(
+    `lacks a grant for ${database.user}, who may not ${version ? "write" : "make"} the tables`,
+    (version === undefined ? grantToCreate : grantToUse)(database),
+  );
+}
+
+async function findUnreadable(connection: Connection, apex: Name): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  for (let after = 0; ;) {
+    const { rows } = await readPage(connection, apex.toString(), after);
+    for (const row of rows) {
+      after = row.revision;
+      try {
+        decodeRow(row, apex);
+      } catch (error) {
+        if (!(error instanceof FormatError)) throw error;
+        if (problems.push(unreadableRow(row.id, error)) === MAX_ROW_PROBLEMS) return problems;
+      }
+    }
+    if (rows.length < PAGE_ROWS) return problems;
+  }
+}

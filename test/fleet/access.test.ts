@@ -1,0 +1,90 @@
+// What a user is told when the database will not have them.
+import { beforeAll, expect, test } from "vitest";
+import { describeDatabase } from "../../src/fleet/connection.js";
+import { runDdnssd, startDdnssd, ZONE } from "../lab/ddnssd.js";
+import { FakeDocker } from "../lab/fake-docker.js";
+import { type Postgres, POSTGRES_NEEDS, startPostgres } from "../lab/postgres.js";
+import { describeLab } from "../lab/suite.js";
+import { digTransfer, KEY } from "../transfer/secondaries.js";
+import { expectAgreement, startMember } from "./members.js";
+
+test.each([
+  ["postgres://u:123/hunter2@db/dns", /write \/ \? # and @ in a password as/],
+  ["postgres://u:hunter2#@db/dns", /write \/ \? # and @ in a password as/],
+  ["postgres://u:hunter2@db:port/dns", /write it as postgres:/],
+  ["postgres://u:hunter2@db/dns?sslrootcert=/no/such/file", /no such file/],
+])("%s is refused, and not repeated", (url, message) => {
+  expect(() => describeDatabase(url)).toThrow(message);
+  expect(() => describeDatabase(url)).not.toThrow(/hunter2/);
+});
+
+describeLab("access to the database", [...POSTGRES_NEEDS, "dig"], (lab) => {
+  let postgres: Postgres;
+  const check = async (url: string) => runDdnssd(lab.local, ["check"], { DDNSSD_FLEET_URL: url });
+
+  beforeAll(async () => {
+    postgres = await startPostgres(lab.local, { hba: "host all guarded all scram-sha-256" });
+    await postgres.sql(`
+      CREATE ROLE guarded LOGIN PASSWORD 'p@ss/word'; CREATE ROLE plain LOGIN; CREATE ROLE other LOGIN;
+      CREATE DATABASE owned OWNER guarded;
+      CREATE DATABASE closed; REVOKE CONNECT ON DATABASE closed FROM PUBLIC;
+      CREATE DATABASE replica; ALTER DATABASE replica SET default_transaction_read_only = on`);
+  });
+
+  test.each([
+    ["postgres", "guarded:hunter2", /refuses the login of guarded/],
+    ["postgres", "guarded", /refuses the login of guarded/],
+    ["postgres", "nobody", /refuses the login of nobody/],
+    ["missing", "plain", /has no database missing/],
+    ["closed", "plain", /lacks a grant for plain.*GRANT CONNECT ON DATABASE "closed" TO "plain"/],
+    ["replica", "postgres", /is read-only/],
+    ["postgres?sslmode=verify-full", "plain", /cannot be reached over TLS/],
+  ])("database %s as %s", async (database, user, message) => {
+    const { logged } = startMember(postgres.url(database, user), "h1");
+    await expect.poll(() => logged).toEqual([expect.stringMatching(message)]);
+    expect(logged[0]).not.toContain("hunter2");
+  });
+
+  test("the owner of a database needs nothing else", async () => {
+    await expectAgreement(startMember(postgres.url("owned", "guarded:p%40ss%2Fword"), "h1"));
+  });
+
+  test("the grants that it asks for are enough, and ddnssd check agrees", async () => {
+    for (const user of ["plain", "other"]) {
+      const url = postgres.url("postgres", user);
+      const host = startMember(url, user);
+      await expect
+        .poll(host.reasons)
+        .toEqual([expect.stringContaining(`lacks a grant for ${user}`)]);
+      const { fix } = host.member.problems()[0];
+      expect(await check(url)).toMatchObject({ code: 1, stdout: expect.stringContaining(fix) });
+      await postgres.sql(fix.split(/run |, or /).at(-1));
+      await expectAgreement(host);
+    }
+    expect(await check(postgres.url("postgres", "other"))).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/schema version 1, 2 host\(s\)\n +other, from 127.0.0.1/),
+    });
+  });
+
+  test("with the database down it serves its own containers, and denies no other name", async () => {
+    const h2 = startMember(postgres.url(), "h2");
+    h2.put("web", "web.h2 A 10.0.0.2");
+    await expectAgreement(h2);
+    await postgres.stop();
+    const engine = await FakeDocker.start(lab);
+    engine.add({ name: "web", address: "172.17.0.2" });
+    const env = { ...engine.env, DDNSSD_FLEET_URL: postgres.url(), DDNSSD_TSIG_KEY: KEY };
+    const h1 = await startDdnssd(lab.local, env);
+    await expect.poll(() => h1.values("web.h1", "A")).toEqual(["172.17.0.2"]);
+    expect((await h1.dig("web.h2", "A")).text).toMatch(
+      /SERVFAIL[^]*database has not been read yet/,
+    );
+    expect(await digTransfer(h1)).toMatch(/status: REFUSED/);
+    expect(h1.process.output.match(/cannot be reached: connect ECONNREFUSED/g)).toHaveLength(1);
+
+    await postgres.start();
+    await expect.poll(() => h1.values("web.h2", "A")).toEqual(["10.0.0.2"]);
+    await expect.poll(async () => (await h1.dig(`gone.${ZONE}.`, "A")).status).toBe("NXDOMAIN");
+  });
+});

@@ -1,0 +1,88 @@
+// Members in this process, on a real PostgreSQL.
+import { pino } from "pino";
+import { expect, onTestFinished } from "vitest";
+import { Member } from "../../src/fleet/member.js";
+import { isSharedSerial } from "../../src/fleet/serials.js";
+import { systemClock } from "../../src/platform/clock.js";
+import { Type } from "../../src/wire/index.js";
+import { defaultSoa, frameOf } from "../../src/zone/apex.js";
+import { nextSerial, serialAt, serialLead } from "../../src/zone/serial.js";
+import { Zone } from "../../src/zone/zone.js";
+import { APEX, line, lines, records } from "../lab/zones.js";
+
+/** Ends with the test. Its serial is watched, and the test fails if that ever goes back. */
+export function startMember(url: string, host: string, options = {}) {
+  const { leaseSeconds = 30, apex = APEX, skewMs = 0, isListed = true, nameservers } = options;
+  const clock = { ...systemClock, now: () => Date.now() + skewMs };
+  const apexOptions = {
+    apex,
+    nameservers: (nameservers ?? [host]).map((name) => apex.prepend(name)),
+    source: nameservers ? "setting" : "reachableHost",
+    fileId: `${host}/file`,
+    fallbackAddresses: [],
+    ttl: 60,
+    negativeTtl: 5,
+  };
+  const soa = defaultSoa(apexOptions, serialAt(clock.now()));
+  const zone = new Zone(soa, (serial) => nextSerial(serial, clock.now()));
+  const loadFile = (text: string) => {
+    const frame = frameOf(apexOptions, records(text, apex));
+    zone.apply(frame.owners, { soa: frame.soa });
+  };
+  loadFile(options.file ?? "");
+  if (isListed) zone.markComplete();
+
+  const serials = [zone.serial];
+  zone.subscribe(() => zone.serial === serials.at(-1) || serials.push(zone.serial));
+  const logged: string[] = [];
+  const log = pino({}, { write: (text) => void logged.push(JSON.parse(text).msg) });
+  const member = new Member({ url, host, leaseSeconds, zone, clock, random: Math.random, log });
+  let stopped;
+  const stop = (withdraw: boolean) => (stopped ??= member.stop(withdraw));
+  onTestFinished(async () => {
+    await stop(true);
+    expect(serials.filter((serial, i) => i > 0 && serialLead(serial, serials[i - 1]) <= 0)).toEqual(
+      [],
+    );
+  });
+
+  const container = (name: string, text: string, since = 0) =>
+    ({
+      id: `${host}/${name}`,
+      kind: "container",
+      container: name,
+      since,
+      records: records(text, apex),
+    }) as const;
+  return {
+    zone,
+    member,
+    serials,
+    logged,
+    stop,
+    loadFile,
+    container,
+    put: (name: string, text: string, since = 0) => zone.apply([container(name, text, since)]),
+    /** The zone's records of one type. */
+    all: (type = "A") => lines(zone.tree.snapshot().filter((record) => record.type === Type[type])),
+    reasons: () => member.problems().map(({ reason }) => reason),
+  };
+}
+
+export type TestMember = ReturnType<typeof startMember>;
+
+/** Waits until all have joined and have the same zone, with a serial from the database. */
+export async function expectAgreement(...members: TestMember[]) {
+  const stateOf = ({ zone, member }: TestMember) => ({
+    state: member.health.state,
+    isShared: isSharedSerial(zone.serial),
+    records: zone.tree.snapshot().map(line).sort().join("\n"),
+  });
+  await expect
+    .poll(() => {
+      const states = members.map(stateOf);
+      const wanted = { state: "ok", isShared: true, records: states[0].records };
+      return states.filter((state) => JSON.stringify(state) !== JSON.stringify(wanted));
+    })
+    .toEqual([]);
+}
