@@ -36,6 +36,8 @@ export function setChildren(parent, children) {
   }
 }
 
+export const { compare } = new Intl.Collator("en", { numeric: true });
+
 export const number = (value) => value.toLocaleString("en");
 
 export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;

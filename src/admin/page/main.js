@@ -1,7 +1,7 @@
 // Follows /api/status, and draws the lists through the filter.
 import { byId } from "./dom.js";
 import { drawOverview, drawVerdict } from "./overview.js";
-import { drawProblems, problemText } from "./problems.js";
+import { drawProblems, problemText, sortProblems } from "./problems.js";
 import { drawServices, serviceText, sortServices } from "./services.js";
 
 const POLL_MS = 1000;
@@ -31,7 +31,7 @@ async function refresh() {
   if (status.services) {
     for (const each of sortServices(status.services))
       each.text = fold(serviceText(each, status.zone));
-    for (const each of status.problems) each.text = fold(problemText(each));
+    for (const each of sortProblems(status.problems)) each.text = fold(problemText(each));
     listed = status;
   } else if (JSON.stringify(status.problemCounts) === JSON.stringify(listed.problemCounts)) {
     return;

@@ -53,11 +53,12 @@ function partRow({ part, state, detail }) {
 function drawChart(samples) {
   const { width, height } = CHART;
   const peak = Math.max(0, ...samples);
-  const left = width + 1 - samples.length;
-  const y = (value) => height - 2 - (value / (peak || 1)) * (height - 6);
-  const line = samples.map((value, index) => `${left + index},${y(value).toFixed(1)}`).join(" ");
+  // Before the daemon started, it answered nothing.
+  const values = [...Array(width + 1 - samples.length).fill(0), ...samples];
+  const y = (value) => height - 14 - (value / (peak || 1)) * (height - 18);
+  const line = values.map((value, index) => `${index},${y(value).toFixed(1)}`).join(" ");
   const [area, outline] = byId("chart").children;
-  area.setAttribute("points", `${left},${height} ${line} ${width},${height}`);
+  area.setAttribute("points", `0,${height} ${line} ${width},${height}`);
   outline.setAttribute("points", line);
   setText(byId("rate"), number(samples.at(-1) ?? 0));
   setText(byId("peak"), `2-minute peak ${number(peak)}`);
@@ -66,5 +67,5 @@ function drawChart(samples) {
 function duration(seconds) {
   if (seconds >= 2 * 86400) return plural(Math.floor(seconds / 86400), "day");
   if (seconds >= 2 * 3600) return plural(Math.floor(seconds / 3600), "hour");
-  return seconds >= 60 ? plural(Math.floor(seconds / 60), "minute") : "less than a minute";
+  return seconds >= 60 ? plural(Math.floor(seconds / 60), "minute") : plural(seconds, "second");
 }

@@ -1,10 +1,17 @@
-import { byId, element, number, setText } from "./dom.js";
+import { byId, compare, element, number, setText } from "./dom.js";
 import { ShortList } from "./short-list.js";
 
 const FIRST_ROWS = 4;
 
 const list = new ShortList(problemRow);
 byId("problem-list").append(...list.nodes);
+
+/** Errors before warnings, and the host's own before those of containers. */
+export function sortProblems(problems) {
+  return problems.sort(
+    (a, b) => compare(a.severity, b.severity) || compare(a.container ?? "", b.container ?? ""),
+  );
+}
 
 export function problemText({ severity, container, label, reason }) {
   return [severity, container, label, reason].join(" ");

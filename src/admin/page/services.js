@@ -1,4 +1,4 @@
-import { byId, element, number, plural, setChildren, setText } from "./dom.js";
+import { byId, compare, element, number, plural, setChildren, setText } from "./dom.js";
 import { ShortList } from "./short-list.js";
 
 /** About this many rows are drawn at first, shared between the types. */
@@ -6,16 +6,13 @@ const FIRST_ROWS = 60;
 const LEAST_ROWS_PER_TYPE = 3;
 const FIRST_TARGETS = 4;
 
-const collator = new Intl.Collator("en", { numeric: true });
 /** By type. They outlive a redraw, and with them what is folded or unfolded. */
 const groups = new Map();
 
 export function sortServices(services) {
   for (const { targets } of services)
-    targets.sort((a, b) => a.priority - b.priority || collator.compare(a.host, b.host));
-  return services.sort(
-    (a, b) => collator.compare(a.type, b.type) || collator.compare(a.instance, b.instance),
-  );
+    targets.sort((a, b) => a.priority - b.priority || compare(a.host, b.host));
+  return services.sort((a, b) => compare(a.type, b.type) || compare(a.instance, b.instance));
 }
 
 export function serviceText({ instance, type, targets, tags }, zone) {
@@ -59,8 +56,8 @@ function newGroup(type, zone) {
 function serviceRow({ instance, name, targets, tags }, zone) {
   const title = element("b", "", instance);
   title.title = name;
-  const isRanked = targets.some(({ priority, weight }) => priority + weight > 0);
-  const lines = targets.map((target) => targetLine(target, zone, isRanked && targets.length > 1));
+  const isRanked = new Set(targets.map(({ priority, weight }) => `${priority} ${weight}`)).size > 1;
+  const lines = targets.map((target) => targetLine(target, zone, isRanked));
   const places = element("div", "", ...lines.slice(0, FIRST_TARGETS));
   if (lines.length > FIRST_TARGETS) {
     const rest = lines.slice(FIRST_TARGETS);
