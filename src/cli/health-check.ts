@@ -1,0 +1,66 @@
+// The image's HEALTHCHECK. It asks the daemon what a client would, and exits 0 or 1.
+import { readFileSync } from "node:fs";
+import { Command } from "commander";
+import { systemClock, withDeadline } from "../platform/clock.js";
+import { messageOf } from "../platform/errors.js";
+import { isWildcard } from "../server/listen/address.js";
+import { type Endpoint, formatEndpoint } from "../transport/endpoint.js";
+import { exchangeTcp, randomId } from "../transport/exchange.js";
+import { Class, EdnsOption, encodeMessage, Rcode, rcodeName, Type } from "../wire/index.js";
+import { withSettingFlags } from "./settings/flags.js";
+import { type Flags, loadSettings, type Settings } from "./settings/load.js";
+
+const TIMEOUT_MS = 5000;
+
+/** The daemon is the container's first process, or the child of an init that shows its words. */
+function daemonFlags(): Flags {
+  const words = readFileSync("/proc/1/cmdline", "utf8").split("\0");
+  const start = words.findIndex((word) => /(^|\/)ddnssd$/.test(word));
+  const command = withSettingFlags(new Command());
+  if (start >= 0) command.parseOptions(words.slice(start + 1));
+  return command.opts();
+}
+
+function fromHere({ address, port }: Endpoint): Endpoint {
+  return { address: address === "::" ? "::1" : isWildcard(address) ? "127.0.0.1" : address, port };
+}
+
+/** A name that does not exist gets SERVFAIL, with the reason, until the zone is complete. */
+async function askDns(server: Endpoint, settings: Settings, signal: AbortSignal): Promise<void> {
+  const name = settings.baseDomain.prepend("health-check", "_dns-sd", "_udp");
+  const questions = [{ name, type: Type.TXT, class: Class.IN }];
+  const query = encodeMessage({ id: randomId(), questions, edns: {} });
+  const { rcode, edns } = (await exchangeTcp(server, query, signal)).message;
+  if (rcode === Rcode.NXDOMAIN || rcode === Rcode.NOERROR) return;
+  const why = edns?.options.find(({ code }) => code === EdnsOption.EXTENDED_ERROR);
+  throw new Error(why?.data.slice(2) ?? `${formatEndpoint(server)} answers ${rcodeName(rcode)}`);
+}
+
+async function askHttp(server: Endpoint, signal: AbortSignal): Promise<void> {
+  const response = await fetch(`http://${formatEndpoint(server)}/readyz`, { signal });
+  if (!response.ok) throw new Error(await response.text());
+}
+
+/** For a daemon that listens nowhere: all that can be seen is whether it could reach Docker. */
+async function askDocker(signal: AbortSignal): Promise<void> {
+  const { engineAddress } = await import("../docker/connection.js");
+  const { connect } = await import("../docker/engine.js");
+  await connect(engineAddress(process.env), systemClock, signal);
+}
+
+async function checkHealth(signal: AbortSignal): Promise<void> {
+  const settings = loadSettings({ env: process.env, flags: daemonFlags(), machineName: "" });
+  const [dns] = settings.listen;
+  const [http] = settings.enableMetrics || settings.enableStatus ? settings.httpListen : [];
+  if (dns) await askDns(fromHere(dns), settings, signal);
+  else if (http) await askHttp(fromHere(http), signal);
+  else if (settings.docker) await askDocker(signal);
+}
+
+try {
+  await withDeadline(systemClock, TIMEOUT_MS, checkHealth);
+  process.exit(0);
+} catch (error) {
+  console.error(messageOf(error));
+  process.exit(1);
+}

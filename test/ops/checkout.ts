@@ -1,0 +1,50 @@
+// Installing with no network, from the tarballs that `npm ci` left in npm's cache.
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import type { Lab } from "../lab/lab.js";
+
+interface Locked {
+  name?: string;
+  version: string;
+  integrity: string;
+  resolved?: string;
+  dev?: true;
+}
+
+/**
+ * The lock file's packages by path, each with its tarball's address. Without one npm looks for the
+ * registry's list of versions, which the cache holds only in the form that was last asked for.
+ */
+export function lockedPackages() {
+  const { packages } = JSON.parse(readFileSync("package-lock.json", "utf8"));
+  return Object.entries<Locked>(packages)
+    .filter(([path]) => path !== "")
+    .map(([path, entry]): [string, Locked] => {
+      const name = entry.name ?? path.split("node_modules/").at(-1);
+      const file = `${name.split("/").at(-1)}-${entry.version}.tgz`;
+      return [path, { resolved: `https://registry.npmjs.org/${name}/-/${file}`, ...entry }];
+    });
+}
+
+/** The project as a fresh clone has it, to build in without touching the dist/ that tests run. */
+export function copyCheckout(lab: Lab) {
+  const folder = lab.folder();
+  cpSync(".", folder, {
+    recursive: true,
+    filter: (path) => !["node_modules", "dist", ".git", ".fuzz"].includes(path),
+  });
+  const lock = JSON.parse(readFileSync("package-lock.json", "utf8"));
+  Object.assign(lock.packages, Object.fromEntries(lockedPackages()));
+  writeFileSync(`${folder}/package-lock.json`, JSON.stringify(lock));
+  return folder;
+}
+
+/** Makes `folder` an npm cache of the locked packages. Those for other platforms are not there. */
+export async function fillCache({ local }: Lab, folder: string) {
+  const cache = (await local.run(["npm", "config", "get", "cache"])).trim();
+  for (const [, { integrity }] of lockedPackages()) {
+    const [algorithm, digest] = integrity.split("-");
+    const hex = Buffer.from(digest, "base64").toString("hex");
+    const file = `_cacache/content-v2/${algorithm}/${hex.replace(/^(..)(..)/, "$1/$2/")}`;
+    if (existsSync(`${cache}/${file}`)) cpSync(`${cache}/${file}`, `${folder}/${file}`);
+  }
+}

@@ -1,0 +1,112 @@
+// Each file of examples/, given to the program that it is for. Those that are not here are in
+// image.test.ts (compose.yaml) and delegation.test.ts (delegation.zone).
+import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { beforeAll, expect, test } from "vitest";
+import { DDNSSD, startDdnssd, ZONE } from "../lab/ddnssd.js";
+import { dig, type Server, values } from "../lab/dig.js";
+import { DOCKER_NEEDS, type DockerEngine, startDocker } from "../lab/docker.js";
+import type { Host } from "../lab/lab.js";
+import { startUnbound } from "../lab/name-servers.js";
+import { describeLab } from "../lab/suite.js";
+
+/** Unpacked by install-peers.sh. Installing it would replace the machine's resolv.conf. */
+const RESOLVED = "/opt/ddnssd-lab/resolved/lib/systemd/systemd-resolved";
+const PROGRAMS = ["dig", "dnsmasq", "unbound", "prometheus", "promtool", "systemd-analyze"];
+
+const example = (name: string) => resolve("examples", name);
+/** A shell whose mounts nobody else sees. */
+const privately = (script: string) => ["unshare", "--mount", "sh", "-ec", script];
+
+describeLab("the examples", [...DOCKER_NEEDS, ...PROGRAMS, RESOLVED], (lab) => {
+  let host: Host, engine: DockerEngine, address: string;
+
+  beforeAll(async () => {
+    host = await lab.host();
+    await lab.lan([[host, "192.0.2.10/24"]]);
+    engine = await startDocker(host);
+    const exporter = "echo 'app_answer 42' >/tmp/metrics; exec httpd -f -p 9100 -h /tmp";
+    const labels = "-l dnssd._prom-exp.port=9100 -l dnssd._prom-exp.instance=app --expose 9100";
+    await engine.run("web", labels.split(" "), ["sh", "-c", exporter]);
+    address = await engine.addressOf("web");
+    await startDdnssd(host, {
+      ...engine.env,
+      DDNSSD_LISTEN: "127.0.0.1:5300,127.0.0.1:53",
+      DDNSSD_ZONE_FILE: example("example.zone"),
+      DDNSSD_REVERSE_NETS: "172.17.0.0/16",
+      DDNSSD_ENABLE_METRICS: "true",
+    });
+  });
+
+  async function expectToResolve(resolver: Server) {
+    await expect.poll(() => values(resolver, `web.h1.${ZONE}`, "A")).toEqual([address]);
+    expect(await values(resolver, `wiki._http._tcp.${ZONE}`, "SRV")).toEqual([
+      `0 0 8080 example.${ZONE}.`,
+    ]);
+    expect((await dig(resolver, "-x", address, "+short")).text).toBe(`web.h1.${ZONE}.\n`);
+  }
+
+  test("unbound.conf, also with rebinding protection", async () => {
+    const config = `include: ${example("unbound.conf")}`;
+    await expectToResolve(
+      await startUnbound(host, { config, serverConfig: "  private-address: 172.16.0.0/12" }),
+    );
+  });
+
+  test("dnsmasq.conf, also with rebinding protection", async () => {
+    const options = "-d -p 5301 --no-resolv --no-hosts --stop-dns-rebind".split(" ");
+    host.start(["dnsmasq", ...options, "-C", example("dnsmasq.conf")]);
+    await expectToResolve({ host, address: "127.0.0.1", port: 5301 });
+  });
+
+  test("resolved.conf", async () => {
+    const capabilities = "+net_bind_service,+net_raw,+setpcap";
+    host.start(
+      privately(`
+        mount --bind ${lab.file("resolv.conf", "")} /etc/resolv.conf
+        mount -t tmpfs tmpfs /run
+        install -D -m 644 ${example("resolved.conf")} /run/systemd/resolved.conf.d/ddnssd.conf
+        install -d -o 65534 /run/systemd/resolve
+        exec setpriv --reuid 65534 --regid 65534 --clear-groups \\
+          --inh-caps ${capabilities} --ambient-caps ${capabilities} ${RESOLVED}`),
+    );
+    await expectToResolve({ host, address: "127.0.0.53", port: 53 });
+  });
+
+  test("ddnssd.service", async () => {
+    const bin = lab.folder();
+    symlinkSync(DDNSSD[1], `${bin}/ddnssd`);
+    const verify = `mount --bind ${bin} /usr/local/bin; systemd-analyze verify ${example("ddnssd.service")}`;
+    expect(await host.try(privately(verify))).toEqual({ code: 0, stdout: "", stderr: "" });
+  });
+
+  test("prometheus.yml scrapes ddnssd and a container that it finds in DNS, and loads alerts.yml", async () => {
+    await host.run(["promtool", "check", "config", "--lint-fatal", example("prometheus.yml")]);
+    const folder = lab.folder();
+    const config = readFileSync(example("prometheus.yml"), "utf8");
+    writeFileSync(
+      `${folder}/prometheus.yml`,
+      config.replace("scrape_interval: 15s", "scrape_interval: 1s"),
+    );
+    symlinkSync(example("alerts.yml"), `${folder}/alerts.yml`);
+    const resolvConf = lab.file("resolv.conf", "nameserver 127.0.0.1\n");
+    host.start(
+      privately(
+        `mount --bind ${resolvConf} /etc/resolv.conf; exec prometheus --config.file prometheus.yml --storage.tsdb.path data`,
+      ),
+      { cwd: folder },
+    );
+    const query = (expression: string) =>
+      host.run(["promtool", "query", "instant", "http://127.0.0.1:9090", expression]);
+    await expect
+      .poll(() => query("app_answer"), { timeout: 45_000, interval: 500 })
+      .toContain(`{instance="web.h1.${ZONE}:9100", job="app"} => 42 `);
+    await expect
+      .poll(() => query('ddnssd_queries_total{type="SRV"} > bool 0'), { interval: 500 })
+      .toContain("=> 1 ");
+  });
+
+  test("alerts.yml fires when it should", async () => {
+    await host.run(["promtool", "test", "rules", resolve("test/ops/alerts.test.yml")]);
+  });
+});
