@@ -1,6 +1,10 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { MAX_HELD_REPLIES } from "../../src/mdns/responder/answerer.js";
+import {
+  LOOKUPS_PER_SECOND,
+  MAX_HELD_REPLIES,
+  SHORT_ANSWER,
+} from "../../src/mdns/responder/answerer.js";
 import { MAX_WAITING_PACKETS, Outbox } from "../../src/mdns/responder/outbox.js";
 import { encodeMessage, Flag, Type } from "../../src/wire/index.js";
 import { answersIn, isProbe, local, PEER, question, show, simulate, WEB } from "./simulation.js";
@@ -309,6 +313,16 @@ describe("under a flood of queries", () => {
     for (let n = 2; n < 250; n++) sim.ask(questions, { ...options, from: `192.0.2.${n}` });
     expect(sim.clock.pending).toBe(MAX_HELD_REPLIES + 1);
     expect(sim.run(200).filter(({ to }) => !to)).toHaveLength(1);
+  });
+
+  test("long answers are looked up only so often, and every record is still sent", () => {
+    const sim = established(services(SHORT_ANSWER + 200));
+    for (let n = 0; n < LOOKUPS_PER_SECOND / 200 + 7; n++) sim.ask(["_http._tcp PTR"]);
+    sim.ask(["box A"]);
+    expect(answersIn(sim.run(0))).toEqual([A]);
+    expect([answersIn(sim.run(1000)).length, sim.counts.overloaded]).toEqual([264, 7]);
+    sim.ask(["_http._tcp PTR"]);
+    expect(answersIn(sim.run(1000))).toHaveLength(264);
   });
 
   test("a link's backlog of packets is bounded", () => {

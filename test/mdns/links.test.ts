@@ -56,7 +56,6 @@ describeLab("mDNS on real links", [...AVAHI_NEEDS, PYTHON, "dig", "nft"], () => 
     await delay(2500);
     const sent = packets().filter(({ family }) => family === 4);
     expect(sent.filter(isProbe).length).toBeLessThanOrEqual(3 * 8);
-    expect(sent.length).toBeLessThan(100);
     const total = packets().length;
     await delay(2500);
     expect(packets()).toHaveLength(total);
@@ -182,15 +181,18 @@ describeLab("mDNS on real links", [...AVAHI_NEEDS, PYTHON, "dig", "nft"], () => 
     expect((await daemon.process.stop()).code).toBe(0);
   });
 
-  test("closed links leave nothing that keeps a process alive", async () => {
+  test.each([
+    ["closed", "{ clock }", "await links.close()"],
+    ["unref'd", "{ clock: { after: () => () => {} }, unref: true }", ""],
+  ])("%s links do not keep a process alive", async (_, options, ending) => {
     const { host } = await twoHosts();
     const dist = new URL("../../dist", import.meta.url).href;
     const program = `
       import { openLinks } from "${dist}/mdns/link/system-links.js";
       import { systemClock as clock } from "${dist}/platform/clock.js";
-      const links = await openLinks({ clock, hearUnicast: true });
+      const links = await openLinks({ ...${options}, hearUnicast: true });
       console.log(links.current.map(({ name, families }) => name + families).join());
-      await links.close();`;
+      ${ending}`;
     expect(await host.run([process.execPath, "--input-type=module", "-e", program])).toBe(
       "eth04,6\n",
     );

@@ -66,6 +66,11 @@ export class MdnsSocket {
     this.socket.on("message", listener);
   }
 
+  /** Lets the process end while the socket is open. */
+  unref(): void {
+    this.socket.unref();
+  }
+
   send(packet: Buffer, { address, port }: Endpoint, done: (error: Error | null) => void): void {
     if (this.unsent >= MAX_UNSENT_PACKETS) return done(new Error("the interface is not sending"));
     this.unsent++;

@@ -1,5 +1,4 @@
 import type { Cancel, Clock } from "../../platform/clock.js";
-import type { Endpoint } from "../../transport/endpoint.js";
 import { Device, type LinkFailure, type PacketObserver } from "./device.js";
 import { type InterfaceChoice, listInterfaces, type SystemInterface } from "./interfaces.js";
 import { LinkSet } from "./link-set.js";
@@ -13,6 +12,8 @@ export interface LinkOptions extends InterfaceChoice {
   readonly clock: Clock;
   /** Also hears unicast to port 5353, unless another program has the port already. */
   readonly hearUnicast?: boolean;
+  /** The sockets do not keep the process alive. Whether the timer does is up to the clock. */
+  readonly unref?: boolean;
   readonly observer?: PacketObserver;
 }
 
@@ -59,8 +60,9 @@ export class SystemLinks implements Links {
   async start(): Promise<void> {
     for (const family of IS_LINUX && this.options.hearUnicast ? this.families : []) {
       const socket = await MdnsSocket.listenIfFirst(family);
-      socket?.onPacket((packet, source) => this.receive(packet, source));
-      if (socket) this.wildcards.set(family, socket);
+      if (!socket) continue;
+      this.listen(socket, () => true);
+      this.wildcards.set(family, socket);
     }
     await this.poll();
   }
@@ -108,9 +110,7 @@ export class SystemLinks implements Links {
       const address = now.addresses.find((each) => familyOf(each.address) === family)?.address;
       try {
         const socket = await device.rejoin(family, address && (family === 4 ? address : now.name));
-        socket?.onPacket((packet, source) => {
-          if (this.isEar(device, family)) this.receive(packet, source);
-        });
+        if (socket) this.listen(socket, () => this.isEar(device, family));
       } catch (error) {
         failures.push({ interface: now.name, family, error });
       }
@@ -128,10 +128,15 @@ export class SystemLinks implements Links {
     return device === this.current.find(({ families }) => families.includes(family));
   }
 
-  private receive(packet: Buffer, source: Endpoint): void {
-    this.options.observer?.received(familyOf(source.address));
-    const reason = this.set.deliver(packet, source);
-    if (reason) this.options.observer?.dropped(reason);
+  private listen(socket: MdnsSocket, isHeard: () => boolean): void {
+    const { observer, unref } = this.options;
+    if (unref) socket.unref();
+    socket.onPacket((packet, source) => {
+      if (!isHeard()) return;
+      observer?.received(familyOf(source.address));
+      const reason = this.set.deliver(packet, source);
+      if (reason) observer?.dropped(reason);
+    });
   }
 
   private async drop(device: Device): Promise<void> {

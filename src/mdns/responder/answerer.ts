@@ -20,6 +20,13 @@ const MAX_TRUNCATED_WAIT_MS = 5000;
 /** Replies that wait on behalf of one asker. Past this, askers share the multicast queue. */
 export const MAX_HELD_REPLIES = 64;
 
+/**
+ * A small query can ask for thousands of records. So that a flood of them leaves time for unicast
+ * DNS, the records past the first few of each answer come out of a budget.
+ */
+export const SHORT_ANSWER = 64;
+export const LOOKUPS_PER_SECOND = 100_000;
+
 /** The answers to a query. The value says that only QU questions asked for it. */
 type Wanted = Map<Entry, boolean>;
 
@@ -33,6 +40,7 @@ export class Answerer {
   /** By the address of a querier that has more known answers to send. */
   private readonly unfinished = new Map<string, Unfinished>();
   private readonly timers = new Set<Cancel>();
+  private budget = { since: -Infinity, left: 0 };
 
   constructor(
     private readonly store: RecordStore,
@@ -66,9 +74,12 @@ export class Answerer {
 
   /** Adds the answers to the questions, less those that the querier knows well enough (§7.1). */
   private collect(query: Message, wanted: Wanted): Wanted {
+    const now = this.context.clock.elapsed();
+    if (now - this.budget.since >= 1000) this.budget = { since: now, left: LOOKUPS_PER_SECOND };
     for (const question of distinct(query.questions)) {
       const isQu = (question.class & UNICAST_RESPONSE) !== 0;
       for (const entry of this.store.answers(question)) {
+        if (wanted.size >= SHORT_ANSWER && !this.mayLookUp()) break;
         wanted.set(entry, isQu && (wanted.get(entry) ?? true));
       }
     }
@@ -77,6 +88,12 @@ export class Answerer {
       if (entry && known.ttl >= entry.record.ttl / 2) wanted.delete(entry);
     }
     return wanted;
+  }
+
+  private mayLookUp(): boolean {
+    if (this.budget.left-- > 0) return true;
+    this.context.observer?.overloaded();
+    return false;
   }
 
   private awaitRest(wanted: Wanted, source: Endpoint, earlier?: Unfinished): void {

@@ -3,7 +3,7 @@ import type { Clock, Random } from "../../platform/clock.js";
 export interface ResponderObserver {
   /** Another host uses a name that was being probed for or was established. */
   conflict(): void;
-  /** A reply was not sent, because too many were waiting. */
+  /** A reply was cut short or not sent, because too many were asked for. */
   overloaded(): void;
 }
 
