@@ -183,7 +183,7 @@ describeLab("mDNS on real links", [...AVAHI_NEEDS, PYTHON, "dig", "nft"], () => 
 
   test.each([
     ["closed", "{ clock }", "await links.close()"],
-    ["unref'd", "{ clock: { after: () => () => {} }, unref: true }", ""],
+    ["unref'd", "{ clock: { ...clock, after: () => () => {} }, unref: true }", ""],
   ])("%s links do not keep a process alive", async (_, options, ending) => {
     const { host } = await twoHosts();
     const dist = new URL("../../dist", import.meta.url).href;

@@ -7,6 +7,8 @@ import { IS_LINUX, MdnsSocket } from "./sockets.js";
 
 /** Node cannot be told when an interface changes, so it has to look. */
 const POLL_MS = 1000;
+/** With hundreds of veths a look is slow. It gets a hundredth of the time, down to this pace. */
+const SLOWEST_POLL_MS = 5000;
 
 export interface LinkOptions extends InterfaceChoice {
   readonly clock: Clock;
@@ -31,6 +33,7 @@ export class SystemLinks implements Links {
   private readonly wildcards = new Map<Family, MdnsSocket>();
   private readonly families: readonly Family[];
   private openFailures: LinkFailure[] = [];
+  private pollMs = POLL_MS;
   private looking: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
   private cancelPoll: Cancel | undefined;
@@ -81,10 +84,13 @@ export class SystemLinks implements Links {
 
   private async poll(): Promise<void> {
     await (this.looking = this.look());
-    if (!this.closing) this.cancelPoll = this.options.clock.after(POLL_MS, () => void this.poll());
+    if (!this.closing)
+      this.cancelPoll = this.options.clock.after(this.pollMs, () => void this.poll());
   }
 
   private async look(): Promise<void> {
+    const { clock } = this.options;
+    const start = clock.elapsed();
     let found: SystemInterface[];
     try {
       found = listInterfaces(this.options);
@@ -92,6 +98,7 @@ export class SystemLinks implements Links {
       this.openFailures = [{ error }];
       return;
     }
+    this.pollMs = Math.min(Math.max(100 * (clock.elapsed() - start), POLL_MS), SLOWEST_POLL_MS);
     const identities = new Map(found.map(({ name, identity }) => [name, identity]));
     for (const device of this.devices.values()) {
       if (identities.get(device.name) !== device.identity) await this.drop(device);
