@@ -1,3 +1,28 @@
-import type { Check } from "../part.js";
+import { syncOnce } from "../../sync/once.js";
+import { isLocal } from "../../zone/owner.js";
+import type { Zone } from "../../zone/zone.js";
+import { loadTargets } from "../mirrors/setup.js";
+import type { Finding } from "../part.js";
+import type { Runtime } from "../runtime.js";
 
-export const checkMirrors: Check = () => [];
+const DEADLINE_MS = 120_000;
+
+/** A dry run at each mirror shows both its access and the records that it cannot hold. */
+export async function checkMirrors(runtime: Runtime, source: Zone): Promise<Finding[]> {
+  const { clock, random } = runtime;
+  const owners = [...source.owners()].filter(isLocal);
+  const findings = (await loadTargets(runtime)).map(async (target): Promise<Finding> => {
+    const { zone, added, removed, problems } = await syncOnce(
+      { ...target, source, owners, isDryRun: true, clock, random },
+      AbortSignal.timeout(DEADLINE_MS),
+    );
+    const difference = !source.isComplete
+      ? "not compared, since Docker could not be listed"
+      : added.length + removed.length === 0
+        ? "nothing to change"
+        : `${added.length} to add and ${removed.length} to remove; ddnssd sync --dry-run lists them`;
+    const lines = zone ? [`${zone}: ${difference}`] : [];
+    return { title: `Mirror ${target.backend}`, lines, problems };
+  });
+  return Promise.all(findings);
+}

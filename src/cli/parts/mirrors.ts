@@ -1,6 +1,38 @@
-import { UserError } from "../../platform/errors.js";
-import type { StartPart } from "../part.js";
+import { messageOf } from "../../platform/errors.js";
+import { MirrorMetrics } from "../../sync/metrics.js";
+import { Mirror } from "../../sync/mirror.js";
+import { loadTargets } from "../mirrors/setup.js";
+import type { Daemon, Part } from "../part.js";
 
-export const startMirrors: StartPart = () => {
-  throw new UserError("this build does not have the mirrors part yet", 2);
-};
+/** Each mirror runs by itself, so that none waits for another. */
+export async function startMirrors(daemon: Daemon): Promise<Part> {
+  const { settings, zone, clock, random, logger } = daemon;
+  const metrics = new MirrorMetrics(daemon.metrics);
+  const mirrors = (await loadTargets(daemon)).map(({ backend, territory, driver }) => {
+    const log = logger(backend);
+    const mirror = new Mirror({
+      backend,
+      driver: metrics.counting(backend, driver),
+      source: zone,
+      territory,
+      delayMs: settings.syncDelayMs,
+      checkpointMs: settings.checkpointSeconds * 1000,
+      clock,
+      random,
+      log,
+    });
+    metrics.watch(backend, mirror);
+    return { mirror, log };
+  });
+  return {
+    async stop(withdraw) {
+      const stops = mirrors.map(({ mirror, log }) =>
+        mirror.stop(withdraw).catch((error: unknown) => log.error(messageOf(error))),
+      );
+      await Promise.all(stops);
+    },
+    reconcile: () => mirrors.forEach(({ mirror }) => mirror.reconcile()),
+    health: () => mirrors.map(({ mirror }) => mirror.health),
+    problems: () => mirrors.flatMap(({ mirror }) => mirror.problems()),
+  };
+}

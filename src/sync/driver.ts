@@ -1,0 +1,121 @@
+// What the planner asks of a provider. A driver only reads, applies and describes its limits.
+import { dataKey, type Name, type ResourceRecord, Type } from "../wire/index.js";
+import type { Problem } from "../zone/problem.js";
+
+export const MIRRORED_TYPES: readonly number[] = [
+  Type.A,
+  Type.AAAA,
+  Type.CNAME,
+  Type.PTR,
+  Type.SRV,
+  Type.TXT,
+];
+
+export interface SetId {
+  readonly name: Name;
+  readonly type: number;
+}
+
+/** A record set as the provider holds it. */
+export interface StoredSet<Native = unknown> extends SetId {
+  /** May be empty for a type that is not mirrored. */
+  readonly records: readonly ResourceRecord[];
+  /** Why the set must be left alone, such as "it has a routing policy". */
+  readonly lock?: string;
+  /** Differs between two readings if a write that is based on the first would now fail. */
+  readonly version: string;
+  /** The provider's own spelling, so that values of others are written back to the byte. */
+  readonly native: Native;
+}
+
+/** A compare-and-swap: it fails unless the provider still has `before`. */
+export interface Change<Native = unknown> extends SetId {
+  readonly before: StoredSet<Native> | undefined;
+  /** Empty to delete the set. */
+  readonly after: readonly ResourceRecord[];
+  /** Without transactions, a stage must be finished before a higher one begins. */
+  readonly stage: number;
+  /** Without transactions, `before` must be confirmed ahead of the first stage. */
+  readonly isPremise: boolean;
+  /** False for a mere premise. If true, the version must change even if the values do not. */
+  readonly isWrite: boolean;
+}
+
+export interface Limits {
+  /** One `apply` happens wholly or not at all. */
+  readonly isAtomic: boolean;
+  /** A change carries all of the new values as well as all of the old. */
+  readonly resendsValues: boolean;
+  /** `read` costs one request however many sets it is asked for. */
+  readonly readsInBulk: boolean;
+  /** The most names that one `apply` should deal with. */
+  readonly batchNames: number;
+  /** The fraction of one request that this value takes up. */
+  share(record: ResourceRecord): number;
+  maxValues(type: number): number;
+  /** Why the provider cannot hold this record, if it cannot. */
+  objection(record: ResourceRecord): string | undefined;
+}
+
+export interface ZoneInfo {
+  readonly apex: Name;
+  /** Names the zone for a person. */
+  readonly detail: string;
+  readonly warnings?: readonly Problem[];
+}
+
+/** Tells of a change that has been made, with the set as it now is. */
+export type OnStored<Native> = (change: Change<Native>, now: StoredSet<Native> | undefined) => void;
+
+export interface Driver<Native = unknown> {
+  readonly limits: Limits;
+  /** Finds the zone and tries the credentials. It comes before each full listing. */
+  open(signal: AbortSignal): Promise<ZoneInfo>;
+  /** Every set at or below `root`, or an error: never a part of them. */
+  list(root: Name, signal: AbortSignal): Promise<StoredSet<Native>[]>;
+  /** Those of the sets that exist. */
+  read(ids: readonly SetId[], signal: AbortSignal): Promise<StoredSet<Native>[]>;
+  /** Changes come in the order of their stages. Throws Rejected if the provider says no. */
+  apply(
+    changes: readonly Change<Native>[],
+    onStored: OnStored<Native>,
+    signal: AbortSignal,
+  ): Promise<void>;
+}
+
+/** The values that a change adds and removes. One whose TTL changes is in both. */
+export function differenceOf({ before, after }: Change): {
+  added: ResourceRecord[];
+  removed: ResourceRecord[];
+} {
+  const without = (
+    these: readonly ResourceRecord[],
+    those: readonly ResourceRecord[],
+  ): ResourceRecord[] => {
+    const ttls = new Map(those.map((record) => [dataKey(record), record.ttl]));
+    return these.filter((record) => ttls.get(dataKey(record)) !== record.ttl);
+  };
+  const old = before?.records ?? [];
+  return { added: without(after, old), removed: without(old, after) };
+}
+
+/** A set of a provider that compares values, and has no spelling of its own. */
+export function plainSet(
+  { name, type }: SetId,
+  records: readonly ResourceRecord[],
+): StoredSet<undefined> | undefined {
+  if (records.length === 0) return undefined;
+  const version = JSON.stringify(records.map(dataKey).sort());
+  return { name, type, records, version, native: undefined };
+}
+
+/** A driver that reads as `driver` does, and writes in another way. */
+export function withApply(driver: Driver, apply: Driver["apply"]): Driver {
+  return {
+    limits: driver.limits,
+    open: (signal) => driver.open(signal),
+    list: (root, signal) => driver.list(root, signal),
+    read: (ids, signal) => driver.read(ids, signal),
+    apply,
+  };
+}

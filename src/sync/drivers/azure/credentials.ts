@@ -1,0 +1,122 @@
+import type { TokenCredential } from "@azure/identity";
+import { z } from "zod";
+import type { Clock } from "../../../platform/clock.js";
+import { messageOf } from "../../../platform/errors.js";
+import { Misconfigured } from "../../faults.js";
+
+const TOKEN_SETTING = "DDNSSD_AZURE_ACCESS_TOKEN";
+const IDENTITY_SETTING = "AZURE_CLIENT_ID (or another Azure identity)";
+/** A token file is read again this long before the token in hand expires. */
+const RENEW_EARLY_MS = 5 * 60_000;
+
+export interface Credentials {
+  readonly subscription: string;
+  /** What a person must change if Azure turns the token down. */
+  readonly setting: string;
+  readonly fix: string;
+  token(signal: AbortSignal): Promise<string>;
+  /** Azure has turned the last token down. */
+  distrust(): void;
+}
+
+const CLI_TOKEN = z.object({
+  accessToken: z.string().regex(/^[!-~]+$/),
+  subscription: z.string().optional(),
+  expires_on: z.coerce.number().optional(),
+  expiresOn: z.string().optional(),
+});
+
+/** The JSON of `az account get-access-token`. */
+export class CliToken implements Credentials {
+  readonly setting = TOKEN_SETTING;
+  readonly fix = `run \`az account get-access-token\` again; ${TOKEN_SETTING}_FILE needs no restart`;
+  readonly subscription: string;
+  private current: z.infer<typeof CLI_TOKEN>;
+  private isDistrusted = false;
+
+  constructor(
+    json: string,
+    subscription: string | undefined,
+    private readonly readAgain: (() => string) | undefined,
+    private readonly clock: Clock,
+  ) {
+    this.current = parseToken(json);
+    this.subscription = subscription ?? this.current.subscription ?? "";
+    if (this.subscription) return;
+    const fix = "give all of the JSON, or set DDNSSD_AZURE_SUBSCRIPTION_ID";
+    throw new Misconfigured(TOKEN_SETTING, "it names no subscription", fix);
+  }
+
+  token(): Promise<string> {
+    const { expires_on: seconds, expiresOn = "" } = this.current;
+    // Before version 2.54 the CLI gave only a local time.
+    const expiry = seconds ? seconds * 1000 : Date.parse(expiresOn);
+    if (this.readAgain && (this.isDistrusted || expiry - this.clock.now() < RENEW_EARLY_MS)) {
+      this.current = parseToken(this.read(this.readAgain));
+      this.isDistrusted = false;
+    }
+    return Promise.resolve(this.current.accessToken);
+  }
+
+  distrust(): void {
+    this.isDistrusted = true;
+  }
+
+  private read(readAgain: () => string): string {
+    try {
+      return readAgain();
+    } catch (error) {
+      throw new Misconfigured(`${TOKEN_SETTING}_FILE`, messageOf(error), this.fix);
+    }
+  }
+}
+
+function parseToken(json: string): z.infer<typeof CLI_TOKEN> {
+  try {
+    return CLI_TOKEN.parse(JSON.parse(json));
+  } catch {
+    // Both parsers quote what they were given.
+    const fix = "give all that `az account get-access-token` prints";
+    throw new Misconfigured(TOKEN_SETTING, "it is not JSON with an accessToken", fix);
+  }
+}
+
+/** A client secret, a workload identity or a managed identity, by Azure's own variables. */
+export class Identity implements Credentials {
+  readonly setting = IDENTITY_SETTING;
+  readonly fix = `set AZURE_TENANT_ID, AZURE_CLIENT_ID and AZURE_CLIENT_SECRET, give the machine an identity, or set ${TOKEN_SETTING}`;
+  private credential: TokenCredential | undefined;
+
+  constructor(
+    readonly subscription: string,
+    private readonly endpoint: string,
+    private readonly env: NodeJS.ProcessEnv,
+  ) {}
+
+  async token(abortSignal: AbortSignal): Promise<string> {
+    try {
+      this.credential ??= await this.choose();
+      const scope = `${new URL(this.endpoint).origin}/.default`;
+      const token = await this.credential.getToken(scope, { abortSignal });
+      if (token) return token.token;
+      throw new Error("none was issued");
+    } catch (error) {
+      throw new Misconfigured(this.setting, `cannot get a token: ${messageOf(error)}`, this.fix);
+    }
+  }
+
+  distrust(): void {
+    this.credential = undefined;
+  }
+
+  /** One of them, not a chain, so that a wrong secret is reported instead of passed over. */
+  private async choose(): Promise<TokenCredential> {
+    const identity = await import("@azure/identity");
+    const { AZURE_CLIENT_SECRET, AZURE_CLIENT_CERTIFICATE_PATH, AZURE_CLIENT_ID } = this.env;
+    if (AZURE_CLIENT_SECRET || AZURE_CLIENT_CERTIFICATE_PATH) {
+      return new identity.EnvironmentCredential();
+    }
+    if (this.env.AZURE_FEDERATED_TOKEN_FILE) return new identity.WorkloadIdentityCredential();
+    return new identity.ManagedIdentityCredential({ clientId: AZURE_CLIENT_ID });
+  }
+}

@@ -1,0 +1,198 @@
+import { z } from "zod";
+import { foldCase, type Name, Type, typeName } from "../../../wire/index.js";
+import type { Change, Driver, Limits, OnStored, SetId, ZoneInfo } from "../../driver.js";
+import { baseDomainSetting, checkZoneSize, Misconfigured, Rejected } from "../../faults.js";
+import { lineage } from "../lineage.js";
+import { type Reply, type Request, type RestOptions, send } from "./rest.js";
+import {
+  type AzureSet,
+  type AzureZone,
+  bodyOf,
+  nameText,
+  type Native,
+  objection,
+  readSet,
+  RECORD_SET,
+} from "./sets.js";
+
+const SET_VALUES = 20;
+const PUBLIC_TXT_VALUES = 400;
+const PARALLEL_REQUESTS = 8;
+const PAGE = z.object({ value: z.array(RECORD_SET), nextLink: z.string().nullish() });
+
+export interface AzureOptions extends RestOptions {
+  readonly base: Name;
+  readonly resourceGroup: string;
+  readonly isPrivate: boolean;
+}
+
+/** Azure has no transactions: each set is written by itself, on condition of its ETag. */
+export class AzureDriver implements Driver<Native> {
+  readonly limits: Limits = {
+    isAtomic: false,
+    resendsValues: true,
+    readsInBulk: false,
+    batchNames: 2 * SET_VALUES,
+    share: () => 0,
+    maxValues: (type) =>
+      type === Type.TXT && !this.zone.isPrivate ? PUBLIC_TXT_VALUES : SET_VALUES,
+    objection,
+  };
+  private zone: AzureZone;
+
+  constructor(private readonly options: AzureOptions) {
+    this.zone = { apex: options.base, isPrivate: options.isPrivate };
+  }
+
+  /** The zone is the nearest that holds the base domain. A role on one zone hides all others. */
+  async open(signal: AbortSignal): Promise<ZoneInfo> {
+    const { base, isPrivate, resourceGroup } = this.options;
+    const kind = isPrivate ? "private DNS zone" : "DNS zone";
+    let denial: Reply | undefined;
+    for (const apex of lineage(base).filter((name) => !name.parent().isRoot)) {
+      const reply = await send(this.options, this.url(apex), {}, signal);
+      if (reply.status === 200) {
+        this.zone = { apex, isPrivate };
+        return { apex, detail: `the Azure ${kind} ${apex.toString()}` };
+      }
+      if (reply.status === 403) denial ??= reply;
+      else if (reply.status !== 404 || /^(ResourceGroup|Subscription)/.test(reply.code)) {
+        throw this.explain(reply);
+      }
+    }
+    if (denial) throw this.explain(denial);
+    throw new Misconfigured(
+      baseDomainSetting("azure"),
+      `no ${kind} in the resource group ${resourceGroup} holds ${base.toString()}`,
+      "correct it, DDNSSD_AZURE_RESOURCE_GROUP_NAME or DDNSSD_AZURE_PRIVATE_ZONE",
+    );
+  }
+
+  /** Azure's filter leaves out `root` itself, which matters only for the base domain. */
+  async list(root: Name, signal: AbortSignal): Promise<AzureSet[]> {
+    const { apex, isPrivate } = this.zone;
+    const sets: AzureSet[] = [];
+    let url = this.url(apex, isPrivate ? "ALL" : "recordsets");
+    if (root.isBelow(this.options.base)) {
+      url.search += `&$recordsetnamesuffix=${encodeURIComponent(foldCase(nameText(root, apex)))}`;
+    }
+    for (let size = 0; ; checkZoneSize(++size)) {
+      const { value, nextLink } = this.parse(PAGE, await send(this.options, url, {}, signal));
+      for (const set of value.map((each) => readSet(each, this.zone))) {
+        size += set?.records.length || 1;
+        if (set?.name.isWithin(root)) sets.push(set);
+      }
+      if (!nextLink) return sets;
+      url = new URL(nextLink);
+    }
+  }
+
+  async read(ids: readonly SetId[], signal: AbortSignal): Promise<AzureSet[]> {
+    const sets: (AzureSet | undefined)[] = [];
+    await inParallel(ids, async (id) => void sets.push(await this.get(id, signal)));
+    return sets.filter((set) => set !== undefined);
+  }
+
+  async apply(
+    changes: readonly Change<Native>[],
+    onStored: OnStored<Native>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const premises = changes.filter(({ isPremise }) => isPremise);
+    await inParallel(premises, async (change) => {
+      const now = await this.get(change, signal);
+      if (now?.version !== change.before?.version) throw new Rejected("it has changed", change);
+    });
+    const writes = changes.filter(({ isWrite }) => isWrite);
+    for (const stage of new Set(writes.map((change) => change.stage))) {
+      await inParallel(
+        writes.filter((change) => change.stage === stage),
+        async (change) => onStored(change, await this.write(change, signal)),
+      );
+    }
+  }
+
+  private async get(id: SetId, signal: AbortSignal): Promise<AzureSet | undefined> {
+    const reply = await send(this.options, this.setUrl(id), {}, signal);
+    return isSetMissing(reply) ? undefined : readSet(this.parse(RECORD_SET, reply), this.zone);
+  }
+
+  private async write(change: Change<Native>, signal: AbortSignal): Promise<AzureSet | undefined> {
+    const { before, after } = change;
+    if (!before && after.length === 0) return undefined;
+    const headers: Request["headers"] = before
+      ? { "if-match": before.version }
+      : { "if-none-match": "*" };
+    const request: Request =
+      after.length > 0
+        ? { method: "PUT", headers, body: bodyOf(change, this.zone) }
+        : { method: "DELETE", headers };
+    const reply = await send(this.options, this.setUrl(change), request, signal);
+    if ([400, 409, 412].includes(reply.status) || isSetMissing(reply)) {
+      throw new Rejected(reply.message, change);
+    }
+    if (request.method === "PUT") return readSet(this.parse(RECORD_SET, reply), this.zone);
+    if (reply.status !== 200 && reply.status !== 204) throw this.explain(reply);
+    return undefined;
+  }
+
+  private parse<Shape>(shape: z.ZodType<Shape>, reply: Reply): Shape {
+    if (reply.status !== 200 && reply.status !== 201) throw this.explain(reply);
+    const { data } = shape.safeParse(reply.json);
+    if (data === undefined) throw new Error("Azure's reply is not of the form that was asked for");
+    return data;
+  }
+
+  private explain({ status, code, message }: Reply): Error {
+    const reason = `Azure answered ${status} ${code}: ${message}`;
+    if (status === 403) {
+      const role = `${this.zone.isPrivate ? "Private " : ""}DNS Zone Contributor`;
+      const fix = `give it the role ${role} on the zone, and check the names of zone and group`;
+      return new Misconfigured(this.options.credentials.setting, reason, fix);
+    }
+    const setting = code.includes("Subscription")
+      ? "DDNSSD_AZURE_SUBSCRIPTION_ID"
+      : code.includes("ResourceGroup")
+        ? "DDNSSD_AZURE_RESOURCE_GROUP_NAME"
+        : code === "ParentResourceNotFound" && baseDomainSetting("azure");
+    return setting && status < 500 ? new Misconfigured(setting, reason, "correct it") : new Error(reason);
+  }
+
+  private setUrl({ name, type }: SetId): URL {
+    const { apex } = this.zone;
+    return this.url(apex, typeName(type), foldCase(nameText(name, apex)) || "@");
+  }
+
+  private url(apex: Name, ...rest: string[]): URL {
+    const { endpoint, credentials, resourceGroup, isPrivate } = this.options;
+    const path = [
+      ...["subscriptions", credentials.subscription, "resourceGroups", resourceGroup],
+      ...["providers", "Microsoft.Network", isPrivate ? "privateDnsZones" : "dnsZones"],
+      nameText(apex),
+      ...rest,
+    ];
+    const version = isPrivate ? "2020-06-01" : "2018-05-01";
+    return new URL(`/${path.map(encodeURIComponent).join("/")}?api-version=${version}`, endpoint);
+  }
+}
+
+/** Any other 404 is about the zone, the group or a proxy, and must not pass for "no such set". */
+function isSetMissing({ status, code }: Reply): boolean {
+  return status === 404 && code === "NotFound";
+}
+
+/** Throws only when nothing is in flight any more. An outage counts for more than a rejection. */
+async function inParallel<Item>(
+  items: readonly Item[],
+  work: (item: Item) => Promise<void>,
+): Promise<void> {
+  const queue = items.values();
+  const errors: unknown[] = [];
+  const worker = async (): Promise<void> => {
+    for (const item of queue) {
+      if (errors.length === 0) await work(item).catch((error: unknown) => errors.push(error));
+    }
+  };
+  await Promise.all(Array.from({ length: PARALLEL_REQUESTS }, worker));
+  if (errors.length > 0) throw errors.find((error) => !(error instanceof Rejected)) ?? errors[0];
+}

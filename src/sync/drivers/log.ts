@@ -1,0 +1,61 @@
+import type { Logger } from "pino";
+import { formatRecord, type Name, setKey } from "../../wire/index.js";
+import {
+  type Change,
+  differenceOf,
+  type Driver,
+  type Limits,
+  type OnStored,
+  plainSet,
+  type SetId,
+  type StoredSet,
+  type ZoneInfo,
+} from "../driver.js";
+import { Rejected } from "../faults.js";
+
+/** A zone in memory, which logs each record as it comes and goes. */
+export class LogDriver implements Driver<undefined> {
+  readonly limits: Limits = {
+    isAtomic: true,
+    resendsValues: false,
+    readsInBulk: true,
+    batchNames: 500,
+    share: () => 0,
+    maxValues: () => Infinity,
+    objection: () => undefined,
+  };
+  private readonly sets = new Map<string, StoredSet<undefined>>();
+
+  constructor(
+    private readonly apex: Name,
+    private readonly log: Pick<Logger, "info">,
+  ) {}
+
+  open(): Promise<ZoneInfo> {
+    return Promise.resolve({ apex: this.apex, detail: `the log of ${this.apex.toString()}` });
+  }
+
+  list(root: Name): Promise<StoredSet<undefined>[]> {
+    return Promise.resolve([...this.sets.values()].filter(({ name }) => name.isWithin(root)));
+  }
+
+  read(ids: readonly SetId[]): Promise<StoredSet<undefined>[]> {
+    return Promise.resolve(ids.flatMap((id) => this.sets.get(setKey(id)) ?? []));
+  }
+
+  apply(changes: readonly Change<undefined>[], onStored: OnStored<undefined>): Promise<void> {
+    if (changes.some((it) => this.sets.get(setKey(it))?.version !== it.before?.version)) {
+      return Promise.reject(new Rejected("a set has changed"));
+    }
+    for (const change of changes) {
+      const { added, removed } = differenceOf(change);
+      for (const record of removed) this.log.info(`suppress ${formatRecord(record)}`);
+      for (const record of added) this.log.info(`publish ${formatRecord(record)}`);
+      const now = plainSet(change, change.after);
+      if (now) this.sets.set(setKey(change), now);
+      else this.sets.delete(setKey(change));
+      onStored(change, now);
+    }
+    return Promise.resolve();
+  }
+}

@@ -1,0 +1,139 @@
+import { type Name, type ResourceRecord, setKey, Type } from "../../../wire/index.js";
+import type { Problem } from "../../../zone/problem.js";
+import { call, type Timing } from "../../calls.js";
+import {
+  type Change,
+  differenceOf,
+  type Driver,
+  type Limits,
+  type OnStored,
+  type SetId,
+  type ZoneInfo,
+} from "../../driver.js";
+import { Rejected } from "../../faults.js";
+import { type Database, missingGrants, withConnection } from "./connection.js";
+import { nameColumn, rowOf, type RowSet } from "./rows.js";
+import { Table } from "./table.js";
+
+/** The widths of the columns. They count escapes, so a legal name can be too long. */
+const NAME_CHARACTERS = 255;
+const CONTENT_CHARACTERS = 65_535;
+
+type RowChange = Change<readonly string[]>;
+
+export interface PowerDnsOptions extends Timing {
+  readonly base: Name;
+  readonly database: Database;
+}
+
+export class PowerDnsDriver implements Driver<readonly string[]> {
+  readonly limits: Limits = {
+    isAtomic: true,
+    resendsValues: false,
+    readsInBulk: true,
+    batchNames: 500,
+    share: () => 0,
+    maxValues: () => Infinity,
+    objection(record) {
+      const { name, content } = rowOf(record, false);
+      if (name.length > NAME_CHARACTERS) {
+        return `PowerDNS holds names of at most ${NAME_CHARACTERS} characters, escapes included`;
+      }
+      return content && content.length > CONTENT_CHARACTERS
+        ? `PowerDNS holds at most ${CONTENT_CHARACTERS} characters in a value`
+        : undefined;
+    },
+  };
+
+  constructor(private readonly options: PowerDnsOptions) {}
+
+  open(signal: AbortSignal): Promise<ZoneInfo> {
+    return this.withTable(signal, async (table) => {
+      const { apex } = table;
+      const { user } = this.options.database;
+      if (!(await table.mayWrite())) throw missingGrants(user, `${user} may not write records`);
+      const unrectified: Problem = {
+        severity: "warning",
+        label: apex.toString(),
+        reason: "the zone is signed, and rows that are added by SQL leave its NSEC chain wrong",
+        fix: `run "pdnsutil rectify-zone ${nameColumn(apex)}" after changes, or use narrow NSEC3`,
+      };
+      const warnings = (await table.isSigned()) ? [unrectified] : [];
+      return { apex, detail: `the PowerDNS zone ${apex.toString()}`, warnings };
+    });
+  }
+
+  list(root: Name, signal: AbortSignal): Promise<RowSet[]> {
+    return this.withTable(signal, (table) => table.setsWithin(root));
+  }
+
+  async read(ids: readonly SetId[], signal: AbortSignal): Promise<RowSet[]> {
+    const keys = new Set(ids.map(setKey));
+    const sets = await this.withTable(signal, (table) => table.setsAt(ids.map((id) => id.name)));
+    return sets.filter((set) => keys.has(setKey(set)));
+  }
+
+  async apply(
+    changes: readonly RowChange[],
+    onStored: OnStored<readonly string[]>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const names = changes.map(({ name }) => name);
+    const stored = await this.withTable(signal, async (table) => {
+      await table.begin();
+      compare(changes, await table.setsAt(names));
+      await write(table, changes);
+      const sets = await table.setsAt(names);
+      await table.commit();
+      return new Map(sets.map((set) => [setKey(set), set]));
+    });
+    for (const change of changes) onStored(change, stored.get(setKey(change)));
+  }
+
+  private withTable<Result>(
+    parent: AbortSignal,
+    work: (table: Table) => Promise<Result>,
+  ): Promise<Result> {
+    const { base, database, clock } = this.options;
+    return call(this.options, parent, (signal) =>
+      withConnection(database, clock, signal, async (client) =>
+        work(await Table.find(client, base)),
+      ),
+    );
+  }
+}
+
+/** The table has no constraints, so the rules of DNS are kept here. */
+function compare(changes: readonly RowChange[], sets: readonly RowSet[]): void {
+  const versions = new Map(sets.map((set) => [setKey(set), set.version]));
+  const isAlias = ({ type }: SetId): boolean => type === Type.CNAME;
+  const aliases = new Set(sets.filter(isAlias).map(({ name }) => name.key));
+  const others = new Set(sets.filter((set) => !isAlias(set)).map(({ name }) => name.key));
+  if (changes.some((change) => versions.get(setKey(change)) !== change.before?.version)) {
+    throw new Rejected("a set has changed");
+  }
+  for (const change of changes) {
+    const isNew = !change.before && change.after.length > 0;
+    if (isNew && (isAlias(change) ? others : aliases).has(change.name.key)) {
+      throw new Rejected("the name would have a CNAME beside other records");
+    }
+  }
+}
+
+/** Row by row, so that a writer that does not take the lock loses nothing either. */
+async function write(table: Table, changes: readonly RowChange[]): Promise<void> {
+  const edits = changes.map((change) => ({ ...change, ...differenceOf(change) }));
+  const added = edits.flatMap((edit) => edit.added);
+  const rowIds = edits.flatMap(({ before, removed }) => {
+    const gone = new Set<ResourceRecord | undefined>(removed);
+    return before?.native.filter((_, at) => gone.has(before.records[at])) ?? [];
+  });
+  if (added.length + rowIds.length === 0) return;
+  await table.delete(rowIds);
+  await table.insert(added);
+  await table.markEmptyNames(
+    edits.filter(({ after }) => after.length > 0).map(({ name }) => name),
+    edits.filter(({ before, after }) => before && after.length === 0).map(({ name }) => name),
+  );
+  await table.raiseSerial();
+}

@@ -1,0 +1,103 @@
+// Between records and rows of PowerDNS's `records` table.
+import {
+  foldCase,
+  Name,
+  parseType,
+  quoteString,
+  type ResourceRecord,
+  setKey,
+  Type,
+  typeName,
+} from "../../../wire/index.js";
+import { MIRRORED_TYPES, type SetId, type StoredSet } from "../../driver.js";
+import {
+  type Dialect,
+  formatValue,
+  parseValue,
+  unlessMalformed,
+  UNREADABLE,
+} from "../value-text.js";
+
+export interface Row {
+  /** A number or a UUID. */
+  readonly id: string;
+  readonly name: string;
+  readonly type: string;
+  readonly content: string | null;
+  readonly ttl: number | null;
+  readonly prio: number | null;
+}
+
+/** Its `native` has the row ID of each record. */
+export type RowSet = StoredSet<readonly string[]>;
+
+/** PowerDNS's `default-ttl`, unless its operator has changed that. */
+const DEFAULT_TTL = 3600;
+
+const DIALECT: Dialect = {
+  name: (name) =>
+    name
+      .labels()
+      .map((label) =>
+        label
+          .replace(/[.\\]/g, "\\$&")
+          .replace(/[^!-~]/g, (byte) => `\\${String(byte.charCodeAt(0)).padStart(3, "0")}`),
+      )
+      .join("."),
+  string: quoteString,
+};
+
+/** The one spelling under which PowerDNS looks a name up. */
+export function nameColumn(name: Name): string {
+  return foldCase(DIALECT.name(name));
+}
+
+/** ddns-sd can read an SRV only with its priority in `content`. PowerDNS serves either form. */
+export function rowOf(record: ResourceRecord, isDdnsSdSchema: boolean): Omit<Row, "id"> {
+  const text = formatValue(record, DIALECT);
+  const row = { name: nameColumn(record.name), type: typeName(record.type), ttl: record.ttl };
+  if (isDdnsSdSchema) return { ...row, content: text, prio: null };
+  if (record.type !== Type.SRV) return { ...row, content: text, prio: 0 };
+  return { ...row, content: text.slice(text.indexOf(" ") + 1), prio: parseInt(text) };
+}
+
+/** Rows that PowerDNS would never find or cannot parse are left out, and so left alone. */
+export function setsOf(rows: readonly Row[]): RowSet[] {
+  const groups = new Map<string, { id: SetId; rows: Row[] }>();
+  for (const row of rows) {
+    const name = unlessMalformed(() => Name.parse(row.name));
+    if (!name || nameColumn(name) !== row.name) continue;
+    const id = { name, type: parseType(row.type) ?? Type.ANY };
+    const group = groups.get(setKey(id)) ?? { id, rows: [] };
+    group.rows.push(row);
+    groups.set(setKey(id), group);
+  }
+  return [...groups.values()].map(({ id, rows }) => setOf(id, rows));
+}
+
+function setOf(id: SetId, rows: readonly Row[]): RowSet {
+  const values = MIRRORED_TYPES.includes(id.type)
+    ? rows.flatMap((row) => {
+        const record = parseValue(id, row.ttl ?? DEFAULT_TTL, contentOf(row));
+        return record ? [{ record, rowId: row.id }] : [];
+      })
+    : [];
+  // Such a row could be another host's SRV, or the CNAME that a name must not have two of.
+  const isDoubtful =
+    values.length < rows.length && (id.type === Type.SRV || id.type === Type.CNAME);
+  const spellings = rows.map((row) => JSON.stringify([row.id, row.ttl, contentOf(row)]));
+  return {
+    ...id,
+    records: values.map(({ record }) => record),
+    lock: isDoubtful ? UNREADABLE : undefined,
+    version: spellings.sort().join(),
+    native: values.map(({ rowId }) => rowId),
+  };
+}
+
+/** The content as PowerDNS completes it before parsing. */
+function contentOf({ type, content, prio }: Row): string {
+  const text = content ?? "";
+  if (type === "SRV") return `${prio ?? ""} ${text}`;
+  return type === "TXT" && !text.startsWith('"') ? `"${text}"` : text;
+}

@@ -1,0 +1,140 @@
+import {
+  Flag,
+  FormatError,
+  type Message,
+  type MessageDraft,
+  type Name,
+  Rcode,
+  rcodeName,
+  type ResourceRecord,
+  targetOf,
+  Type,
+} from "../../../wire/index.js";
+import { call, type Timing } from "../../calls.js";
+import {
+  type Change,
+  type Driver,
+  type Limits,
+  type OnStored,
+  plainSet,
+  type SetId,
+  type StoredSet,
+  type ZoneInfo,
+} from "../../driver.js";
+import { Misconfigured, Rejected } from "../../faults.js";
+import { Transfer, ZoneCopy } from "./copy.js";
+import { Primary, type PrimaryOptions } from "./primary.js";
+import { updateOf } from "./update.js";
+
+/** A message has 65,535. The rest is for the error in estimating what compression will save. */
+const UPDATE_BYTES = 56_000;
+/** Type, class, TTL, length, and a compression pointer. */
+const RECORD_OVERHEAD = 12;
+const FAILED_PREREQUISITE: readonly number[] = [
+  Rcode.NXDOMAIN,
+  Rcode.YXDOMAIN,
+  Rcode.NXRRSET,
+  Rcode.YXRRSET,
+];
+
+export class Rfc2136Driver implements Driver<undefined> {
+  readonly limits: Limits = {
+    isAtomic: true,
+    resendsValues: false,
+    readsInBulk: true,
+    batchNames: 200,
+    share: (record) => this.estimateBytes(record) / UPDATE_BYTES,
+    maxValues: () => Infinity,
+    objection: () => undefined,
+  };
+  private readonly primary: Primary;
+  private readonly copy = new ZoneCopy();
+
+  constructor(private readonly options: PrimaryOptions & Timing) {
+    this.primary = new Primary(options);
+  }
+
+  async open(signal: AbortSignal): Promise<ZoneInfo> {
+    const { zone } = this.options;
+    // Unsigned, since a server may not sign what it says of a zone that it does not have.
+    const unsigned = new Primary({ ...this.options, key: undefined });
+    const reply = await call(this.options, signal, (it) => unsigned.ask(Type.SOA, {}, it));
+    const isServed =
+      reply.flags & Flag.AA &&
+      reply.answers.some(({ name, type }) => type === Type.SOA && name.equals(zone));
+    try {
+      await this.tryEmptyUpdate(signal);
+    } catch (error) {
+      if (isServed || reply.rcode === Rcode.SERVFAIL || !(error instanceof Misconfigured)) throw error;
+      throw new Misconfigured(
+        "DDNSSD_RFC2136_ZONE",
+        `${this.primary.toString()} does not serve a zone ${zone.toString()}`,
+        "set it to the zone that holds the base domain, or check DDNSSD_RFC2136_SERVER",
+      );
+    }
+    // A zone can be reloaded under the same serial, so a full comparison starts from an AXFR.
+    this.copy.soa = undefined;
+    return { apex: zone, detail: `the zone ${zone.toString()} at ${this.primary.toString()}` };
+  }
+
+  async list(root: Name, signal: AbortSignal): Promise<StoredSet<undefined>[]> {
+    await this.transfer(signal);
+    return this.copy.within(root);
+  }
+
+  async read(ids: readonly SetId[], signal: AbortSignal): Promise<StoredSet<undefined>[]> {
+    await this.transfer(signal);
+    return ids.flatMap((id) => this.copy.get(id) ?? []);
+  }
+
+  async apply(
+    changes: readonly Change<undefined>[],
+    onStored: OnStored<undefined>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { rcode } = await this.update(updateOf(changes), signal).catch((error: unknown) => {
+      throw error instanceof FormatError ? new Rejected(error.message) : error;
+    });
+    if (rcode !== Rcode.NOERROR) {
+      // REFUSED and SERVFAIL can be about one record, as with BIND's check-names, or about all.
+      if (!FAILED_PREREQUISITE.includes(rcode)) await this.tryEmptyUpdate(signal);
+      const isClash = rcode === Rcode.YXDOMAIN || rcode === Rcode.YXRRSET;
+      const why = isClash ? "the name has other records" : "the server's log says why";
+      throw new Rejected(`${rcodeName(rcode)} (${why})`);
+    }
+    for (const change of changes) onStored(change, plainSet(change, change.after));
+  }
+
+  private async tryEmptyUpdate(signal: AbortSignal): Promise<void> {
+    const reply = await this.update(updateOf([]), signal);
+    if (reply.rcode !== Rcode.NOERROR) throw this.primary.denial("updates", reply);
+  }
+
+  private update(draft: MessageDraft, parent: AbortSignal): Promise<Message> {
+    return call(this.options, parent, (signal) => this.primary.ask(Type.SOA, draft, signal));
+  }
+
+  /** By IXFR once there is a copy, so that an ordinary change never fetches the whole zone. */
+  private async transfer(parent: AbortSignal): Promise<void> {
+    const since = this.copy.soa;
+    const transfer = new Transfer(since);
+    const draft = { authorities: since ? [since] : [] };
+    const reply = await call(this.options, parent, (signal) =>
+      this.primary.ask(since ? Type.IXFR : Type.AXFR, draft, signal, ({ answers }) =>
+        transfer.take(answers),
+      ),
+    );
+    if (reply.rcode === Rcode.NOERROR) this.copy.apply(transfer);
+    else if (since) this.copy.soa = undefined;
+    else throw this.primary.denial("transfers", reply);
+    if (!this.copy.soa) await this.transfer(parent);
+  }
+
+  private estimateBytes(record: ResourceRecord): number {
+    const { name, type, data } = record;
+    if (type === Type.PTR) return RECORD_OVERHEAD + targetOf(record).firstLabel.length + 3;
+    // A new set's name comes three times: twice as a prerequisite.
+    const owner = RECORD_OVERHEAD + name.wire.length - this.options.zone.wire.length;
+    return (type === Type.SRV ? RECORD_OVERHEAD : 3 * owner) + data.length;
+  }
+}

@@ -1,0 +1,59 @@
+// The AWS SDK, set up to try once and read a bounded reply, and what its errors mean.
+import { Readable } from "node:stream";
+import { Route53Client, Route53ServiceException } from "@aws-sdk/client-route-53";
+import { messageOf } from "../../../platform/errors.js";
+import { Misconfigured, readBounded, Rejected, Throttled } from "../../faults.js";
+
+export type Operation = "list" | "get" | "change";
+
+const THROTTLES = ["Throttling", "ThrottlingException", "PriorRequestNotComplete"];
+const CREDENTIALS = "AWS_ACCESS_KEY_ID (or another source of AWS credentials)";
+
+export function createClient(env: NodeJS.ProcessEnv): Route53Client {
+  const client = new Route53Client({
+    // Route53 is global. The region only picks the partition, but the SDK must have one.
+    region: env.AWS_REGION || env.AWS_DEFAULT_REGION || "us-east-1",
+    // The SDK would replay a change whose reply was lost, and hide that it went through.
+    maxAttempts: 1,
+  });
+  client.middlewareStack.add(
+    (next) => async (args) => {
+      const result = await next(args);
+      const response = result.response as { body: Readable };
+      response.body = Readable.from([await readBounded(response.body)]);
+      return result;
+    },
+    { step: "deserialize", priority: "low" },
+  );
+  return client;
+}
+
+export function explain(error: unknown, operation: Operation, zoneId: string): unknown {
+  if (error instanceof Error && error.name === "CredentialsProviderError") {
+    const fix = "set it and AWS_SECRET_ACCESS_KEY, or give the machine an IAM role";
+    return new Misconfigured(CREDENTIALS, "no AWS credentials were found", fix);
+  }
+  if (!(error instanceof Route53ServiceException)) return error;
+  const { name } = error;
+  const status = error.$metadata.httpStatusCode;
+  if (THROTTLES.includes(name) || status === 429) return new Throttled(`Route53 says ${name}`);
+  if (name === "AccessDenied" || name === "AccessDeniedException") {
+    const actions = "GetHostedZone, ListResourceRecordSets and ChangeResourceRecordSets";
+    const fix = `allow route53:${actions} on arn:aws:route53:::hostedzone/${zoneId}`;
+    return new Misconfigured(CREDENTIALS, `Route53 denies access: ${error.message}`, fix);
+  }
+  // The message of a signature error repeats the request, session token and all.
+  if (status === 401 || status === 403) {
+    const fix = "correct or renew the credentials, and check this machine's clock";
+    return new Misconfigured(CREDENTIALS, `Route53 does not accept the credentials (${name})`, fix);
+  }
+  // By status, since one of the two forms of InvalidChangeBatch carries no code.
+  if (status === 400 && operation === "change") {
+    return new Rejected(name === "Unknown" ? "InvalidChangeBatch" : error.message);
+  }
+  if (name === "NoSuchHostedZone" || name === "InvalidInput") {
+    const fix = "copy the ID from `aws route53 list-hosted-zones`";
+    return new Misconfigured("DDNSSD_ROUTE53_ZONE_ID", `there is no hosted zone ${zoneId}`, fix);
+  }
+  return Object.assign(new Error(`Route53 answered ${status}: ${messageOf(error)}`), { name });
+}

@@ -1,0 +1,54 @@
+// Route53 and PowerDNS both keep values in something close to master-file text.
+import {
+  addressOf,
+  type ByteString,
+  FormatError,
+  isAddress,
+  makeRecord,
+  Name,
+  parseData,
+  type ResourceRecord,
+  srvOf,
+  stringsOf,
+  targetOf,
+  Type,
+} from "../../wire/index.js";
+import type { SetId } from "../driver.js";
+
+export interface Dialect {
+  name(name: Name): string;
+  /** With its quotes. */
+  string(bytes: ByteString): string;
+}
+
+export function formatValue(record: ResourceRecord, dialect: Dialect): string {
+  if (isAddress(record)) return addressOf(record);
+  if (record.type === Type.TXT) {
+    return stringsOf(record)
+      .map((bytes) => dialect.string(bytes))
+      .join(" ");
+  }
+  const target = dialect.name(targetOf(record));
+  if (record.type !== Type.SRV) return target;
+  const { priority, weight, port } = srvOf(record);
+  return `${priority} ${weight} ${port} ${target}`;
+}
+
+/** Undefined for text that is no value of the type. Escapes are decimal, and names absolute. */
+export function parseValue(id: SetId, ttl: number, text: string): ResourceRecord | undefined {
+  const words = text.match(/"(?:\\.|[^"\\])*"|(?:\\.|\S)+/gs) ?? [];
+  return unlessMalformed(() =>
+    makeRecord(id.name, id.type, ttl, parseData(id.type, words, Name.ROOT)),
+  );
+}
+
+export function unlessMalformed<Value>(parse: () => Value): Value | undefined {
+  try {
+    return parse();
+  } catch (error) {
+    if (error instanceof FormatError) return undefined;
+    throw error;
+  }
+}
+
+export const UNREADABLE = "it holds a value that cannot be read";

@@ -1,0 +1,205 @@
+import { setImmediate as yieldToQueries } from "node:timers/promises";
+import { Backoff } from "../platform/backoff.js";
+import { sleep } from "../platform/clock.js";
+import { recordKey, setKey, Type } from "../wire/index.js";
+import type { Problem } from "../zone/problem.js";
+import type { Timing } from "./calls.js";
+import { type Change, differenceOf, type Driver, type ZoneInfo } from "./driver.js";
+import { baseDomainSetting, Misconfigured, Rejected } from "./faults.js";
+import { Agenda, type Task } from "./plan/agenda.js";
+import { type Batch, planBatch } from "./plan/batch.js";
+import { Stage } from "./plan/draft.js";
+import { Present } from "./plan/present.js";
+import type { Obstacle } from "./plan/proposal.js";
+import type { Territory } from "./plan/territory.js";
+import type { Wanted } from "./plan/wanted.js";
+import { describeObstacles } from "./problems.js";
+import { refresh } from "./refresh.js";
+
+export interface SyncerOptions extends Timing {
+  readonly backend: string;
+  readonly driver: Driver;
+  readonly territory: Territory;
+  readonly wanted: Wanted;
+  readonly onChange: (change: Change) => void;
+}
+
+export interface Pass {
+  /** Compare everything with a new listing, everything with the last, or only what has changed. */
+  readonly scope: "list" | "all" | "changes";
+  readonly signal: AbortSignal;
+  /** Asked between requests. */
+  readonly shouldYield?: () => boolean;
+}
+
+/** "stale": another writer came first. Rejected: nothing that the changes rest on has moved. */
+type Outcome = "done" | "stale" | Rejected;
+
+/** Carries out the planner's batches, one pass at a time. */
+export class Syncer {
+  zone: ZoneInfo | undefined;
+  private readonly present = new Present();
+  private readonly refusals = new Map<string, string>();
+  /** Sets in which this pass has made room. */
+  private readonly shrunk = new Set<string>();
+  private readonly setAside = new Map<string, { task: Task; obstacles: Obstacle[] }>();
+
+  constructor(private readonly options: SyncerOptions) {}
+
+  get hasObstacles(): boolean {
+    return this.setAside.size > 0;
+  }
+
+  problems(): Problem[] {
+    const { backend, wanted } = this.options;
+    const obstacles = [...this.setAside.values()].flatMap((entry) => entry.obstacles);
+    return [...(this.zone?.warnings ?? []), ...describeObstacles(backend, obstacles, wanted)];
+  }
+
+  /** After a pass that threw, the next must list. */
+  async run(pass: Pass): Promise<void> {
+    const { territory, wanted } = this.options;
+    this.present.age();
+    if (pass.scope === "list") await this.list(pass.signal);
+    const agenda = new Agenda(territory, this.present).addRecords(wanted.changes());
+    if (pass.scope !== "changes") agenda.addEverything(wanted.tree.snapshot());
+    const tasks = agenda.tasks();
+    if (pass.scope !== "changes") {
+      const keys = new Set(tasks.map(({ key }) => key));
+      for (const key of this.setAside.keys()) if (!keys.has(key)) this.setAside.delete(key);
+    }
+    await this.work(tasks, pass);
+    const crowded = [...this.setAside.values()].filter(({ obstacles }) =>
+      obstacles.some(({ fullSet }) => fullSet && this.shrunk.has(fullSet)),
+    );
+    await this.work(
+      crowded.map(({ task }) => task),
+      pass,
+    );
+    this.shrunk.clear();
+    if (!pass.shouldYield?.()) wanted.markSynced();
+  }
+
+  private async list(signal: AbortSignal): Promise<void> {
+    const { backend, driver, territory } = this.options;
+    const { base } = territory;
+    const zone = await driver.open(signal);
+    const refuse = (reason: string, fix: string): never => {
+      throw new Misconfigured(baseDomainSetting(backend), `${base.toString()} ${reason}`, fix);
+    };
+    if (!base.isWithin(zone.apex)) {
+      refuse(`is outside ${zone.detail}`, `use ${zone.apex.toString()} or a name below it`);
+    }
+    this.present.replaceBelow(base, await driver.list(base, signal));
+    if (!base.equals(zone.apex) && this.present.get({ name: base, type: Type.NS })) {
+      refuse(`is delegated away from ${zone.detail}`, "mirror to the zone that it is delegated to");
+    }
+    this.zone = zone;
+    this.refusals.clear();
+  }
+
+  /** Batches halve while they fail, which corners a bad record and slips past busy neighbours. */
+  private async work(tasks: readonly Task[], { signal, shouldYield }: Pass): Promise<void> {
+    const { driver, territory, wanted, clock, random } = this.options;
+    const { limits } = driver;
+    const { present, refusals } = this;
+    const backoff = new Backoff(20, 2000, random);
+    let maxSize = limits.batchNames;
+    let races = 0;
+    for (let next = 0; next < tasks.length && !shouldYield?.(); await yieldToQueries()) {
+      signal.throwIfAborted();
+      const situation = { territory, wanted, present, limits, refusals };
+      const batch = planBatch(tasks, next, maxSize, situation);
+      if (batch.doubts.length > 0) {
+        await refresh(present, batch.doubts, this.options, signal);
+        continue;
+      }
+      const outcome = await this.send(batch, signal);
+      if (outcome === "done") {
+        this.finish(batch);
+        next += batch.outcomes.length;
+        maxSize = Math.min(2 * maxSize, limits.batchNames);
+        races = 0;
+        backoff.reset();
+      } else if (outcome instanceof Rejected || ++races > 1) {
+        maxSize = Math.ceil(batch.size / 2);
+        if (outcome === "stale") await sleep(clock, backoff.nextDelay(), signal);
+      }
+    }
+  }
+
+  private async send({ changes, size, isOversized }: Batch, signal: AbortSignal): Promise<Outcome> {
+    for (const { name, stage } of changes) {
+      if (stage === Stage.addSrv) this.options.wanted.joining.add(name.key);
+    }
+    if (changes.length === 0) return "done";
+    if (!isOversized) {
+      const outcome = await this.attempt(changes, signal);
+      if (!(outcome instanceof Rejected) || size > 1) return outcome;
+    }
+    return this.sendSingly(changes, signal);
+  }
+
+  /** One set to a request, in the order of the stages. What is turned down now is set aside. */
+  private async sendSingly(changes: readonly Change[], signal: AbortSignal): Promise<Outcome> {
+    const premises = changes
+      .filter(({ isPremise }) => isPremise)
+      .map((change) => ({ ...change, after: change.before?.records ?? [], isWrite: false }));
+    const writes = changes.filter(({ isWrite }) => isWrite);
+    for (const change of [...premises, ...writes]) {
+      // A provider without transactions has already taken the stages before the one that failed.
+      const before = this.present.get(change);
+      const outcome = await this.attempt([{ ...change, before, isPremise: !change.isWrite }], signal);
+      if (outcome instanceof Rejected) this.refuse({ ...change, before }, outcome.message);
+      if (outcome !== "done") return outcome;
+    }
+    return "done";
+  }
+
+  private async attempt(changes: readonly Change[], signal: AbortSignal): Promise<Outcome> {
+    const { driver, onChange } = this.options;
+    const { present } = this;
+    const unmade = new Set(changes);
+    try {
+      await driver.apply(
+        changes,
+        (change, now) => {
+          unmade.delete(change);
+          present.put(change, now);
+          if (change.after.length < (change.before?.records.length ?? 0)) {
+            this.shrunk.add(setKey(change));
+          }
+          onChange(change);
+        },
+        signal,
+      );
+      return "done";
+    } catch (error) {
+      if (!(error instanceof Rejected)) throw error;
+      const culprit = error.culprit && setKey(error.culprit);
+      const suspects = [...unmade].filter((change) => !culprit || setKey(change) === culprit);
+      await refresh(present, suspects, this.options, signal);
+      const hasMoved = (change: Change): boolean =>
+        present.get(change)?.version !== change.before?.version;
+      return [...unmade].some(hasMoved) ? "stale" : error;
+    }
+  }
+
+  private refuse(change: Change, reason: string): void {
+    const old = new Set(change.before?.records.map(recordKey));
+    const fresh = differenceOf(change)
+      .added.map(recordKey)
+      .filter((key) => !old.has(key));
+    for (const key of fresh.length > 0 ? fresh : [setKey(change)]) this.refusals.set(key, reason);
+  }
+
+  private finish({ outcomes, changes }: Batch): void {
+    const { wanted } = this.options;
+    for (const outcome of outcomes) {
+      if (outcome.obstacles.length > 0) this.setAside.set(outcome.task.key, outcome);
+      else this.setAside.delete(outcome.task.key);
+    }
+    // An alias is taken once: a retry of the pass must not take it back from a later claimant.
+    for (const { name, type } of changes) if (type === Type.CNAME) wanted.claims.delete(name.key);
+  }
+}
