@@ -88,6 +88,9 @@ export function problemOf(backend: string, error: unknown): Problem {
 }
 
 function excerpt(text: string): string {
-  const line = text.slice(0, MAX_QUOTED_CHARACTERS).replace(/\s+/g, " ").replace(/[. ]+$/, "");
+  const line = text
+    .slice(0, MAX_QUOTED_CHARACTERS)
+    .replace(/\s+/g, " ")
+    .replace(/[. ]+$/, "");
   return text.length > MAX_QUOTED_CHARACTERS ? `${line}…` : line;
 }

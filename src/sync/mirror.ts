@@ -12,7 +12,7 @@ import { problemOf, Throttled } from "./faults.js";
 import { Intake } from "./intake.js";
 import type { Territory } from "./plan/territory.js";
 import { Wanted } from "./plan/wanted.js";
-import { Syncer } from "./syncer.js";
+import { type Pass, Syncer } from "./syncer.js";
 
 /** Records that were set aside are tried again this often, and a failure is looked into again. */
 const RECHECK_MS = 5 * 60_000;
@@ -41,7 +41,7 @@ export class Mirror {
   private readonly syncer: Syncer;
   private readonly backoff: Backoff;
   private readonly subscriptions: Cancel[] = [];
-  private requests = new AbortController();
+  private readonly requests = new AbortController();
   private cancelTimer: Cancel | undefined;
   private cancelRecheck: Cancel | undefined;
   private running: Promise<unknown> | undefined;
@@ -74,7 +74,8 @@ export class Mirror {
         if (local.length > 0 || !isListed) follow();
       }),
     );
-    if (checkpointMs > 0) this.subscriptions.push(every(clock, checkpointMs, () => this.reconcile()));
+    if (checkpointMs > 0)
+      this.subscriptions.push(every(clock, checkpointMs, () => this.reconcile()));
     follow();
   }
 
@@ -105,20 +106,21 @@ export class Mirror {
   /** Throws if the records could not all be withdrawn in time. */
   async stop(withdraw: boolean): Promise<void> {
     const { source, clock, random } = this.options;
-    const deadline = clock.elapsed() + STOP_MS;
-    const abortAfter = (delayMs: number): Cancel =>
-      clock.after(delayMs, () => this.requests.abort(new Error("time ran out while stopping")));
     this.isStopping = true;
     for (const cancel of [...this.subscriptions, this.cancelTimer, this.cancelRecheck]) cancel?.();
-    await this.running?.finally(abortAfter(withdraw ? FINISH_REQUEST_MS : 0));
-    if (!withdraw || !source.isComplete) return;
+    const interrupt = (): void => this.requests.abort(new Error("the daemon is stopping"));
+    if (!withdraw || !source.isComplete) {
+      interrupt();
+      return void (await this.running);
+    }
+    const deadline = new AbortController();
+    const cancel = clock.after(STOP_MS, () => deadline.abort(new Error("time ran out")));
+    await this.running?.finally(clock.after(FINISH_REQUEST_MS, interrupt));
 
     this.wanted.withdraw();
-    this.requests = new AbortController();
-    const { signal } = this.requests;
-    const cancel = abortAfter(deadline - clock.elapsed());
+    const { signal } = deadline;
     const backoff = new Backoff(100, 1000, random);
-    while (!signal.aborted && !(await this.pass("all"))) {
+    while (!signal.aborted && !(await this.pass({ scope: "all", signal }))) {
       await sleep(clock, backoff.nextDelay(), signal);
     }
     cancel();
@@ -142,7 +144,11 @@ export class Mirror {
     const hadFailed = this.failure !== undefined;
     this.intake.release();
     const isNeeded = this.mustList || this.wanted.changeCount > 0;
-    const hasSucceeded = await (isNeeded ? this.pass("changes", () => this.isStopping) : true);
+    const { signal } = this.requests;
+    const shouldYield = (): boolean => this.isStopping;
+    const hasSucceeded = await (isNeeded
+      ? this.pass({ scope: "changes", signal, shouldYield })
+      : true);
     this.running = undefined;
     if (this.isStopping) return;
     if (!hasSucceeded) return this.schedule(this.retryAfterMs + this.backoff.nextDelay());
@@ -157,13 +163,14 @@ export class Mirror {
     if (this.mustList || !this.intake.isEmpty) this.schedule(delayMs);
   }
 
-  private async pass(unlisted: "all" | "changes", shouldYield?: () => boolean): Promise<boolean> {
+  private async pass(pass: Pass): Promise<boolean> {
     const { backend, clock, log } = this.options;
-    const scope = this.mustList ? "list" : unlisted;
+    const scope = this.mustList ? "list" : pass.scope;
     this.mustList = false;
     try {
-      await this.syncer.run({ scope, signal: this.requests.signal, shouldYield });
-      if (this.failure || this.lastSuccess === 0) log.info(`in step with ${this.syncer.zone?.detail}`);
+      await this.syncer.run({ ...pass, scope });
+      if (this.failure || this.lastSuccess === 0)
+        log.info(`in step with ${this.syncer.zone?.detail}`);
       this.failure = undefined;
       this.lastSuccess = clock.now();
     } catch (error) {

@@ -149,7 +149,10 @@ export class Syncer {
     for (const change of [...premises, ...writes]) {
       // A provider without transactions has already taken the stages before the one that failed.
       const before = this.present.get(change);
-      const outcome = await this.attempt([{ ...change, before, isPremise: !change.isWrite }], signal);
+      const outcome = await this.attempt(
+        [{ ...change, before, isPremise: !change.isWrite }],
+        signal,
+      );
       if (outcome instanceof Rejected) this.refuse({ ...change, before }, outcome.message);
       if (outcome !== "done") return outcome;
     }

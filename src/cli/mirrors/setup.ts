@@ -60,7 +60,15 @@ const LOADERS: Record<Backend, (runtime: Runtime, base: Name) => Promise<Driver>
     }
     const resourceGroup = settings.azureResourceGroupName ?? "";
     const isPrivate = settings.azurePrivateZone;
-    return new AzureDriver({ base, resourceGroup, isPrivate, endpoint, credentials, clock, random });
+    return new AzureDriver({
+      base,
+      resourceGroup,
+      isPrivate,
+      endpoint,
+      credentials,
+      clock,
+      random,
+    });
   },
 
   async rfc2136({ settings, clock, random }, base) {

@@ -5,13 +5,14 @@ import {
   differenceOf,
   type Driver,
   type Limits,
+  MIRRORED_TYPES,
   type OnStored,
   plainSet,
   type SetId,
   type StoredSet,
   type ZoneInfo,
 } from "../driver.js";
-import { Rejected } from "../faults.js";
+import { compare } from "./compare.js";
 
 /** A zone in memory, which logs each record as it comes and goes. */
 export class LogDriver implements Driver<undefined> {
@@ -40,13 +41,16 @@ export class LogDriver implements Driver<undefined> {
   }
 
   read(ids: readonly SetId[]): Promise<StoredSet<undefined>[]> {
-    return Promise.resolve(ids.flatMap((id) => this.sets.get(setKey(id)) ?? []));
+    return Promise.resolve(this.get(ids));
   }
 
   apply(changes: readonly Change<undefined>[], onStored: OnStored<undefined>): Promise<void> {
-    if (changes.some((it) => this.sets.get(setKey(it))?.version !== it.before?.version)) {
-      return Promise.reject(new Rejected("a set has changed"));
-    }
+    return Promise.resolve().then(() => this.swap(changes, onStored));
+  }
+
+  private swap(changes: readonly Change<undefined>[], onStored: OnStored<undefined>): void {
+    const ids = changes.flatMap(({ name }) => MIRRORED_TYPES.map((type) => ({ name, type })));
+    compare(changes, this.get(ids));
     for (const change of changes) {
       const { added, removed } = differenceOf(change);
       for (const record of removed) this.log.info(`suppress ${formatRecord(record)}`);
@@ -56,6 +60,9 @@ export class LogDriver implements Driver<undefined> {
       else this.sets.delete(setKey(change));
       onStored(change, now);
     }
-    return Promise.resolve();
+  }
+
+  private get(ids: readonly SetId[]): StoredSet<undefined>[] {
+    return ids.flatMap((id) => this.sets.get(setKey(id)) ?? []);
   }
 }

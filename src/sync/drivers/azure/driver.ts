@@ -155,7 +155,9 @@ export class AzureDriver implements Driver<Native> {
       : code.includes("ResourceGroup")
         ? "DDNSSD_AZURE_RESOURCE_GROUP_NAME"
         : code === "ParentResourceNotFound" && baseDomainSetting("azure");
-    return setting && status < 500 ? new Misconfigured(setting, reason, "correct it") : new Error(reason);
+    return setting && status < 500
+      ? new Misconfigured(setting, reason, "correct it")
+      : new Error(reason);
   }
 
   private setUrl({ name, type }: SetId): URL {

@@ -120,7 +120,11 @@ export function readSet(set: z.infer<typeof RECORD_SET>, zone: AzureZone): Azure
   return {
     ...id,
     records: records.filter((record) => record !== undefined),
-    lock: isManaged ? "Azure manages it, as an alias or for a machine" : isUnreadable ? UNREADABLE : undefined,
+    lock: isManaged
+      ? "Azure manages it, as an alias or for a machine"
+      : isUnreadable
+        ? UNREADABLE
+        : undefined,
     version: set.etag,
     native: { values, metadata: properties.metadata },
   };
@@ -147,7 +151,12 @@ function recordOf({ name, type }: SetId, ttl: number, value: Value): ResourceRec
     const isBlank = value.value.length === 1 && value.value[0] === BLANK;
     return txtRecord(name, ttl, isBlank ? [] : value.value.map(encodeUtf8));
   }
-  return makeRecord(name, type, ttl, parseName("cname" in value ? value.cname : value.ptrdname).wire);
+  return makeRecord(
+    name,
+    type,
+    ttl,
+    parseName("cname" in value ? value.cname : value.ptrdname).wire,
+  );
 }
 
 function valueOf(record: ResourceRecord): Value {

@@ -105,7 +105,8 @@ async function connect(
 }
 
 export function missingGrants(user: string, reason: string): Misconfigured {
-  const grants = "SELECT on domains, SELECT, INSERT and DELETE on records, and USAGE on its sequence";
+  const grants =
+    "SELECT on domains, SELECT, INSERT and DELETE on records, and USAGE on its sequence";
   return new Misconfigured("DDNSSD_POWER_DNS_PG_USER", reason, `grant ${user} ${grants}`);
 }
 

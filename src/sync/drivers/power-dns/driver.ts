@@ -1,4 +1,4 @@
-import { type Name, type ResourceRecord, setKey, Type } from "../../../wire/index.js";
+import { type Name, type ResourceRecord, setKey } from "../../../wire/index.js";
 import type { Problem } from "../../../zone/problem.js";
 import { call, type Timing } from "../../calls.js";
 import {
@@ -10,7 +10,7 @@ import {
   type SetId,
   type ZoneInfo,
 } from "../../driver.js";
-import { Rejected } from "../../faults.js";
+import { compare } from "../compare.js";
 import { type Database, missingGrants, withConnection } from "./connection.js";
 import { nameColumn, rowOf, type RowSet } from "./rows.js";
 import { Table } from "./table.js";
@@ -100,23 +100,6 @@ export class PowerDnsDriver implements Driver<readonly string[]> {
         work(await Table.find(client, base)),
       ),
     );
-  }
-}
-
-/** The table has no constraints, so the rules of DNS are kept here. */
-function compare(changes: readonly RowChange[], sets: readonly RowSet[]): void {
-  const versions = new Map(sets.map((set) => [setKey(set), set.version]));
-  const isAlias = ({ type }: SetId): boolean => type === Type.CNAME;
-  const aliases = new Set(sets.filter(isAlias).map(({ name }) => name.key));
-  const others = new Set(sets.filter((set) => !isAlias(set)).map(({ name }) => name.key));
-  if (changes.some((change) => versions.get(setKey(change)) !== change.before?.version)) {
-    throw new Rejected("a set has changed");
-  }
-  for (const change of changes) {
-    const isNew = !change.before && change.after.length > 0;
-    if (isNew && (isAlias(change) ? others : aliases).has(change.name.key)) {
-      throw new Rejected("the name would have a CNAME beside other records");
-    }
   }
 }
 

@@ -88,7 +88,9 @@ export class Table {
 
   async insert(records: readonly ResourceRecord[]): Promise<void> {
     const { isDdnsSdSchema } = this.facts;
-    const [column, now] = isDdnsSdSchema ? [", change_date", ", extract(epoch FROM now())"] : ["", ""];
+    const [column, now] = isDdnsSdSchema
+      ? [", change_date", ", extract(epoch FROM now())"]
+      : ["", ""];
     await this.query(
       `INSERT INTO records (domain_id, name, type, content, ttl, prio, disabled, auth${column})
        SELECT $1, name, type, content, ttl, prio, false, true${now}
@@ -165,7 +167,10 @@ export class Table {
   }
 
   /** `$1` is the domain's ID. */
-  private async query<Result extends object>(text: string, ...values: unknown[]): Promise<Result[]> {
+  private async query<Result extends object>(
+    text: string,
+    ...values: unknown[]
+  ): Promise<Result[]> {
     return (await this.client.query<Result>(text, [this.facts.id, ...values])).rows;
   }
 }

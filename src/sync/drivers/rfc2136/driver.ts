@@ -65,7 +65,8 @@ export class Rfc2136Driver implements Driver<undefined> {
     try {
       await this.tryEmptyUpdate(signal);
     } catch (error) {
-      if (isServed || reply.rcode === Rcode.SERVFAIL || !(error instanceof Misconfigured)) throw error;
+      if (isServed || reply.rcode === Rcode.SERVFAIL || !(error instanceof Misconfigured))
+        throw error;
       throw new Misconfigured(
         "DDNSSD_RFC2136_ZONE",
         `${this.primary.toString()} does not serve a zone ${zone.toString()}`,

@@ -1,5 +1,11 @@
 // The prerequisites (RFC 2136 §2.4) and updates (§2.5) that make a list of changes one atomic swap.
-import { Class, type MessageDraft, Opcode, type ResourceRecord, Type } from "../../../wire/index.js";
+import {
+  Class,
+  type MessageDraft,
+  Opcode,
+  type ResourceRecord,
+  Type,
+} from "../../../wire/index.js";
 import { type Change, differenceOf } from "../../driver.js";
 
 export function updateOf(changes: readonly Change[]): MessageDraft {

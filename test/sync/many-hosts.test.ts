@@ -1,0 +1,134 @@
+// Five hosts on one zone, with everything going wrong. The provider's own history is the witness.
+import { setTimeout as delay } from "node:timers/promises";
+import { expect, test } from "vitest";
+import { type Driver, withApply } from "../../src/sync/driver.js";
+import { seededRandom } from "../lab/fake-clock.js";
+import { startFaultyProxy } from "../lab/faulty-proxy.js";
+import { FakeCloud, type Provider } from "../lab/provider.js";
+import { describeLab } from "../lab/suite.js";
+import { BACKENDS } from "./backends.js";
+import { containerText, expected, Site, type Spec, type TestHost } from "./site.js";
+
+const SEED = Number(process.env.TEST_SEED ?? 2136);
+const STEPS = Number(process.env.MIRROR_STEPS ?? 120);
+const HAND_MADE = `
+  demo A 192.0.2.1
+  manual CNAME h1
+  _ldap._tcp SRV 0 0 389 h2
+  i0._t0._tcp SRV 0 0 80 legacy
+  i0._t0._tcp TXT "instance=i0"
+  _t0._tcp PTR i0._t0._tcp
+  _services._dns-sd._udp PTR _t0._tcp`;
+
+for (const [title, needs, start] of BACKENDS.filter(
+  ([title]) => !/respell|private|schema/.test(title),
+)) {
+  describeLab(`five hosts: ${title}`, needs, (lab) => {
+    test(
+      `nobody's value is lost, and the zone ends as the union (seed ${SEED})`,
+      { timeout: 240_000 },
+      async () => {
+        const backend = await start(lab);
+        const random = seededRandom(SEED);
+        const luck = seededRandom(SEED + 1);
+        const pick = (count: number) => Math.floor(random() * count);
+        const site = new Site(backend);
+        await site.seed(HAND_MADE);
+
+        let isRough = true;
+        const proxy = await startFaultyProxy(lab, (backend as Provider).port ?? 9);
+        // A call to PostgreSQL has a dozen replies.
+        proxy.losesReply = () => isRough && luck() < (title === "power_dns" ? 0.01 : 0.04);
+        if (backend instanceof FakeCloud) {
+          backend.intercept = async () => {
+            await delay(luck() * 5);
+            return isRough && luck() < 0.1 ? backend.throttled() : undefined;
+          };
+        }
+        const unreliable = (driver: Driver) =>
+          withApply(driver, async (changes, onStored, signal) => {
+            await delay(luck() * 5);
+            if (proxy.isDown) throw new Error("down");
+            await driver.apply(changes, onStored, signal);
+            if (proxy.losesReply()) throw new Error(`lost reply ${++proxy.lostReplies}`);
+          });
+        const network = backend.driver ? { wrap: unreliable } : { env: backend.env(proxy.port) };
+        const hosts = [1, 2, 3, 4, 5].map((n) =>
+          site.host(`h${n}`, { address: `192.0.2.1${n}`, random: luck, ...network }),
+        );
+
+        // Every SRV value gets a port of its own, so one that has been removed never comes back.
+        let port = 1000;
+        const running = new Map(hosts.map((host) => [host, new Map<string, Spec>()]));
+        const textsOf = (host: TestHost) =>
+          [...running.get(host)].map(([name, spec]) => containerText(host.name, name, spec));
+        const run = (host: TestHost, name: string, spec: Spec) => {
+          running.get(host).set(name, { ...spec, port: port++ });
+          host.run(name, running.get(host).get(name));
+        };
+        const expectNothingLost = async () => {
+          const live = expected(...hosts.flatMap(textsOf)).filter((line) => line.includes(" SRV "));
+          const precious = new Set([...live, ...expected(HAND_MADE)]);
+          const removed = (await site.history()).flatMap((step) => step.removed);
+          expect(removed.filter((line) => precious.has(line))).toEqual([]);
+        };
+
+        const terminating = new Map<TestHost, Promise<unknown>>();
+        await Promise.all(hosts.map((host) => host.launch()));
+        for (let step = 0; step < STEPS; step++) {
+          const host = hosts[pick(5)];
+          const [name, instance, roll] = [`c${pick(3)}`, `i${pick(2)}`, random()];
+          const spec = {
+            instance,
+            type: `_t${pick(3)}._tcp`,
+            txt: `"instance=${instance}"`,
+            address: `10.0.0.${pick(200)}`,
+            onHost: random() < 0.3,
+            alias: random() < 0.3 ? `${name}-${host.name}` : undefined,
+          };
+          // Whatever is about to stop being live is checked first.
+          if (running.get(host).has(name)) await expectNothingLost();
+          await terminating.get(host);
+          if (roll < 0.45) {
+            run(host, name, spec);
+          } else if (roll < 0.8) {
+            running.get(host).delete(name);
+            host.remove(name);
+          } else if (!host.mirror) {
+            await host.launch();
+          } else if (roll < 0.9) {
+            await host.kill();
+            if (roll < 0.87) await host.launch();
+          } else if (roll < 0.95) {
+            await expectNothingLost();
+            const withdrawn = host.terminate().catch(() => undefined);
+            for (const [name, spec] of running.get(host)) run(host, name, spec);
+            terminating.set(host, withdrawn);
+          } else {
+            proxy.isDown = true;
+            setTimeout(() => (proxy.isDown = false), 50 + 200 * luck());
+          }
+          await delay(20 * luck());
+        }
+
+        isRough = false;
+        await Promise.all(terminating.values());
+        await Promise.all(hosts.map((host) => host.mirror ?? host.launch()));
+        for (const host of hosts) await host.settled();
+        await expectNothingLost();
+        const listed = hosts.flatMap((host) =>
+          [...running.get(host).values()]
+            .filter(({ alias, onHost }) => alias && onHost)
+            .map(({ alias }) => `_ddnssd.${host.name} TXT "alias=${alias}"`),
+        );
+        const addresses = hosts.map(({ name }) => `${name} A 192.0.2.1${name[1]}`);
+        expect(await site.lines()).toEqual(
+          expected(HAND_MADE, ...addresses, ...listed, ...hosts.flatMap(textsOf)),
+        );
+        expect(hosts.flatMap((host) => host.problems())).toEqual([]);
+        expect(proxy.lostReplies).toBeGreaterThan(0);
+        await site.stop();
+      },
+    );
+  });
+}
