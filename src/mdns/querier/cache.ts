@@ -1,0 +1,73 @@
+// What has been heard on the links, RFC 6762 §10.
+import type { Cancel } from "../../platform/clock.js";
+import { dataKey, type ResourceRecord, setKey } from "../../wire/index.js";
+import type { Link } from "../link/link.js";
+
+export const MAX_CACHE_BYTES = 16 * 1024 * 1024;
+/** About what an entry costs, apart from its name and data. */
+const OVERHEAD_BYTES = 400;
+
+/** One record on one link. */
+export interface Heard {
+  readonly link: Link;
+  /** As it came, with its full TTL and its cache-flush bit. */
+  readonly record: ResourceRecord;
+  readonly heardAt: number;
+  /** §5.2: up to 2% of the TTL, added to each refresh. */
+  readonly jitter: number;
+  expiresAt: number;
+  /** Only a record that somebody follows has a timer. */
+  cancelTimer?: Cancel;
+}
+
+/** Records by name and type. It keeps no time: an entry stays until it is removed. */
+export class RecordCache {
+  private readonly sets = new Map<string, Map<string, Heard>>();
+  private bytes = 0;
+
+  constructor(private readonly maxBytes = MAX_CACHE_BYTES) {}
+
+  set(key: string): Heard[] {
+    return [...(this.sets.get(key)?.values() ?? [])];
+  }
+
+  all(): Heard[] {
+    return [...this.sets.values()].flatMap((set) => [...set.values()]);
+  }
+
+  find(link: Link, record: ResourceRecord): Heard | undefined {
+    return this.sets.get(setKey(record))?.get(valueKey(link, record));
+  }
+
+  hasRoomFor(record: ResourceRecord): boolean {
+    return this.bytes + sizeOf(record) <= this.maxBytes;
+  }
+
+  /** The cache must not hold this record for this link already. */
+  add(heard: Heard): void {
+    const key = setKey(heard.record);
+    const set = this.sets.get(key) ?? new Map<string, Heard>();
+    this.sets.set(key, set.set(valueKey(heard.link, heard.record), heard));
+    this.bytes += sizeOf(heard.record);
+  }
+
+  remove({ link, record, cancelTimer }: Heard): void {
+    const set = this.sets.get(setKey(record));
+    cancelTimer?.();
+    if (set?.delete(valueKey(link, record))) this.bytes -= sizeOf(record);
+    if (set?.size === 0) this.sets.delete(setKey(record));
+  }
+}
+
+/** The part of its TTL that a record has left. */
+export function lifeLeft({ record, expiresAt }: Heard, now: number): number {
+  return (expiresAt - now) / (record.ttl * 1000);
+}
+
+function valueKey(link: Link, record: ResourceRecord): string {
+  return `${link.name}\0${dataKey(record)}`;
+}
+
+function sizeOf({ name, data }: ResourceRecord): number {
+  return OVERHEAD_BYTES + 2 * (name.wire.length + data.length);
+}
