@@ -88,13 +88,78 @@ export type WatchEvent<Value> =
 /** Starts with the loop over it, and ends when the loop is left or the client is closed. */
 export type Watch<Value> = AsyncIterable<WatchEvent<Value>>;
 
+/** A value of null gives a key with no `=`. */
+export type TxtValues = Readonly<Record<string, string | Uint8Array | null>>;
+
+/** What is published together, or not at all. */
+export interface Announcement {
+  readonly services?: readonly AnnouncedService[];
+  /** Hosts under `.local`. Repeat a host to give it several addresses. */
+  readonly addresses?: readonly { readonly host: string; readonly address: string }[];
+  readonly records?: readonly AnnouncedRecord[];
+}
+
+export interface AnnouncedService {
+  /** One label, not escaped. */
+  readonly instance: string;
+  /** Such as `_http._tcp`. */
+  readonly type: string;
+  readonly port: number;
+  readonly txt?: TxtValues;
+  /** One label each, such as `_printer`. */
+  readonly subtypes?: readonly string[];
+  /** Default: a name of the client's own, with this machine's addresses on each link. */
+  readonly host?: string;
+  readonly priority?: number;
+  readonly weight?: number;
+}
+
+export interface AnnouncedRecord {
+  readonly name: string;
+  readonly type: string;
+  /** As a zone file writes it, or in wire form. */
+  readonly data: string | Uint8Array;
+  /** In seconds. Default: 120 for A, AAAA and SRV, and 4500 for others. */
+  readonly ttl?: number;
+  /** Other devices may have records of this name too, so it is not probed for. */
+  readonly shared?: boolean;
+}
+
+export type PublicationState = "probing" | "established" | "collision" | "withdrawn";
+
+export interface PublishOptions {
+  /** Withdraws the group, whenever it aborts. */
+  readonly signal?: AbortSignal;
+  /** Whether an instance whose name is taken goes on as `name (2)`. Default: true. */
+  readonly rename?: boolean;
+  /** With a collision comes the name that another device has. */
+  readonly onState?: (change: {
+    readonly state: PublicationState;
+    readonly names: readonly string[];
+    readonly lostName?: string;
+  }) => void;
+}
+
+export interface Publication {
+  /** It stays at `collision` when a name is lost and nothing can be renamed. */
+  readonly state: PublicationState;
+  /** The full name that each service has now, in the order given. */
+  readonly names: readonly string[];
+  /** Replaces the TXT of the service at `index`, by default the first. */
+  updateTxt(txt: TxtValues, index?: number): void;
+  withdraw(): void;
+}
+
 /**
  * Names under `.local` go by multicast DNS, all others by unicast. An empty result means that there
  * is nothing; when the question could not be asked, the call rejects with a DiscoveryError.
  */
 export interface Client {
-  /** The instances of `_http._tcp`, `_http._tcp.example.com` or `_admin._sub._http._tcp`. */
-  browse(type: string, options?: CallOptions): Promise<Service[]>;
+  /**
+   * The instances of `_http._tcp`, `_http._tcp.example.com` or `_admin._sub._http._tcp`, or with no
+   * type those of every type in the client's domain.
+   */
+  browse(type?: string, options?: CallOptions): Promise<Service[]>;
   /** One instance, such as `web._http._tcp.example.com`. */
   resolve(name: string, options?: CallOptions): Promise<Service | undefined>;
   /** A TCP connection to the first of an instance's targets that accepts one. It is yours to end. */
@@ -107,10 +172,13 @@ export interface Client {
   hostnames(address: string, options?: CallOptions): Promise<string[]>;
   records(name: string, type: string, options?: CallOptions): Promise<DnsRecord[]>;
 
-  watch(type: string, options?: CallOptions): Watch<Service>;
+  watch(type?: string, options?: CallOptions): Watch<Service>;
   watchTypes(domain?: string, options?: CallOptions): Watch<string>;
   watchDomains(domain?: string, options?: DomainOptions): Watch<string>;
   watchRecords(name: string, type: string, options?: CallOptions): Watch<DnsRecord>;
+
+  /** Announces over multicast DNS. Resolves once the names are established. */
+  publish(announcement: Announcement, options?: PublishOptions): Promise<Publication>;
 
   /** Ends every call, watch and publication. After it the client holds no socket or timer. */
   close(): Promise<void>;

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { type Clock, type Random, systemClock } from "../platform/clock.js";
+import { every, systemClock } from "../platform/clock.js";
 import { parseEndpoint } from "../transport/endpoint.js";
 import { type Name, reverseName } from "../wire/index.js";
 import { AllowList } from "./allow-list.js";
@@ -14,11 +14,14 @@ import {
   parseRecordType,
   parseServiceType,
 } from "./arguments.js";
+import { Calls } from "./calls.js";
 import { connectTo } from "./connect.js";
 import { DiscoveryError } from "./errors.js";
-import { Multicast } from "./multicast.js";
-import { type Listing, Readers } from "./readers.js";
-import { type Sources, Survey } from "./survey.js";
+import { Multicast, type MulticastContext } from "./multicast/multicast.js";
+import { ownHostName, Publication } from "./multicast/publication.js";
+import { isNeighbour, openSystemLinks } from "./multicast/system.js";
+import { Readers } from "./readers.js";
+import { isMulticastName, type Sources, Survey } from "./survey.js";
 import { UnicastResolver } from "./unicast/resolver.js";
 import { Servers } from "./unicast/servers.js";
 import { systemServers } from "./unicast/system-servers.js";
@@ -27,24 +30,24 @@ import { changesOf, type Subject, updateService } from "./watch.js";
 const DEFAULT_TIMEOUT_MS = 6000;
 const MAX_TIMEOUT_MS = 3_600_000;
 
-export interface Surroundings {
-  readonly clock: Clock;
-  readonly random: Random;
-}
-
 export class DiscoveryClient implements Api.Client {
   readonly sources: Sources;
   private readonly domain: Name;
   private readonly timeoutMs: number;
   private readonly readers: Readers;
-  private readonly calls = new Set<AbortController>();
-  private closed?: DiscoveryError;
+  private readonly multicast: Multicast;
+  private readonly ownHost: Name;
+  private readonly calls = new Calls();
 
   constructor(
     options: Api.ClientOptions = {},
-    private readonly surroundings: Surroundings = { clock: systemClock, random: Math.random },
+    private readonly context: MulticastContext = {
+      clock: systemClock,
+      random: Math.random,
+      openLinks: openSystemLinks,
+    },
   ) {
-    const { clock, random } = surroundings;
+    const { clock, random } = context;
     const { family, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
     if (![undefined, 4, 6].includes(family)) throw invalid("family must be 4 or 6");
     for (const key of ["servers", "interfaces", "allow"] as const) {
@@ -55,14 +58,17 @@ export class DiscoveryClient implements Api.Client {
     this.timeoutMs = checkInteger("timeoutMs", timeoutMs, 1, MAX_TIMEOUT_MS);
     this.readers = new Readers(new AllowList(options.allow), family, clock, random);
     const servers = new Servers(given ? () => given : systemServers(clock), timeoutMs, clock);
+    const choice = { interfaces: options.interfaces, families: family && [family] };
+    this.multicast = new Multicast(choice, context);
+    this.ownHost = ownHostName(random);
     this.sources = {
       unicast: new UnicastResolver(servers, clock),
-      multicast: new Multicast(),
+      multicast: this.multicast,
       clock,
     };
   }
 
-  browse(type: string, options?: Api.CallOptions): Promise<Api.Service[]> {
+  browse(type?: string, options?: Api.CallOptions): Promise<Api.Service[]> {
     return this.list(this.services(type), options);
   }
 
@@ -76,8 +82,8 @@ export class DiscoveryClient implements Api.Client {
   async connect(name: string, options?: Api.CallOptions): Promise<Socket> {
     const service = await this.resolve(name, options);
     if (!service) throw new DiscoveryError("NOT_FOUND", `there is no service ${name}`);
-    const { clock } = this.surroundings;
-    return this.call((signal) => connectTo(service, this.timeoutMs, clock, signal), options);
+    const { clock } = this.context;
+    return this.calls.run((signal) => connectTo(service, this.timeoutMs, clock, signal), options);
   }
 
   types(domain?: string, options?: Api.CallOptions): Promise<string[]> {
@@ -94,14 +100,23 @@ export class DiscoveryClient implements Api.Client {
 
   async hostnames(address: string, options?: Api.CallOptions): Promise<string[]> {
     const reverse = parseArgument("an IP address", address, reverseName);
-    return this.read((ask) => this.readers.hostnames(ask, reverse), options);
+    const read = (ask: Ask): Promise<string[]> => this.readers.hostnames(ask, reverse);
+    const usual = this.read(read, options);
+    if (isMulticastName(reverse) || !isNeighbour(address, this.multicast.choice)) return usual;
+    // RFC 6762 §4: a neighbour that reverse DNS does not know may answer for itself.
+    if ((await usual.catch(() => [])).length > 0) return usual;
+    const names = await this.calls.run(
+      (signal) => new Survey(this.sources, signal, () => true).pass(read),
+      options,
+    );
+    return names.length > 0 ? names : usual;
   }
 
   records(name: string, type: string, options?: Api.CallOptions): Promise<Api.DnsRecord[]> {
     return this.list(this.recordsOf(name, type), options);
   }
 
-  watch(type: string, options?: Api.CallOptions): Api.Watch<Api.Service> {
+  watch(type?: string, options?: Api.CallOptions): Api.Watch<Api.Service> {
     return this.follow(this.services(type), options);
   }
 
@@ -117,20 +132,43 @@ export class DiscoveryClient implements Api.Client {
     return this.follow(this.recordsOf(name, type), options);
   }
 
+  async publish(
+    announcement: Api.Announcement,
+    options: Api.PublishOptions = {},
+  ): Promise<Api.Publication> {
+    const life = this.calls.begin(options);
+    // The sockets do not keep the process alive, so a timer does.
+    life.signal.addEventListener(
+      "abort",
+      every(this.context.clock, MAX_TIMEOUT_MS, () => undefined),
+    );
+    try {
+      const host = { name: this.ownHost, families: this.multicast.choice.families };
+      const publication = new Publication(announcement, options, host, life);
+      await publication.start(await this.multicast.responder());
+      return publication;
+    } catch (error) {
+      life.abort();
+      throw error;
+    }
+  }
+
   async close(): Promise<void> {
-    this.closed ??= new DiscoveryError("CLOSED", "the client is closed");
-    for (const call of this.calls) call.abort(this.closed);
-    await Promise.resolve();
+    this.calls.close();
+    await this.multicast.close();
   }
 
   /** Runs a function that asks questions, once. */
   read<Result>(read: (ask: Ask) => Promise<Result>, options?: Api.CallOptions): Promise<Result> {
-    return this.call((signal) => new Survey(this.sources, signal).pass(read), options);
+    return this.calls.run((signal) => new Survey(this.sources, signal).pass(read), options);
   }
 
-  private services(type: string): Subject<Api.Service> {
+  private services(type?: string): Subject<Api.Service> {
     return {
-      read: (ask) => this.readers.services(ask, parseServiceType(type, this.domain)),
+      read: (ask) =>
+        type === undefined
+          ? this.readers.allServices(ask, this.domain)
+          : this.readers.services(ask, parseServiceType(type, this.domain)),
       update: updateService,
     };
   }
@@ -152,53 +190,13 @@ export class DiscoveryClient implements Api.Client {
   }
 
   private async list<Value>(subject: Subject<Value>, options?: Api.CallOptions): Promise<Value[]> {
-    const listing: Listing<Value> = await this.read((ask) => subject.read(ask), options);
-    return [...listing.values()];
+    return [...(await this.read((ask) => subject.read(ask), options)).values()];
   }
 
-  private async *follow<Value>(
-    subject: Subject<Value>,
-    options?: Api.CallOptions,
-  ): AsyncGenerator<Api.WatchEvent<Value>> {
-    const call = this.begin(options);
-    const { signal } = call;
-    try {
-      const survey = new Survey(this.sources, signal);
-      for await (const event of changesOf(subject, survey, this.surroundings, signal)) {
-        signal.throwIfAborted();
-        yield event;
-      }
-    } catch (error) {
-      if (error !== this.closed) throw error;
-    } finally {
-      call.abort();
-    }
-  }
-
-  private async call<Result>(
-    work: (signal: AbortSignal) => Promise<Result>,
-    options?: Api.CallOptions,
-  ): Promise<Result> {
-    const call = this.begin(options);
-    try {
-      return await work(call.signal);
-    } finally {
-      call.abort();
-    }
-  }
-
-  /** A controller that aborts with the caller's signal or with `close`. Abort it to release it. */
-  private begin({ signal }: Api.CallOptions = {}): AbortController {
-    if (this.closed) throw this.closed;
-    signal?.throwIfAborted();
-    const call = new AbortController();
-    const follow = (): void => call.abort(signal?.reason);
-    signal?.addEventListener("abort", follow);
-    call.signal.addEventListener("abort", () => {
-      signal?.removeEventListener("abort", follow);
-      this.calls.delete(call);
-    });
-    this.calls.add(call);
-    return call;
+  private follow<Value>(subject: Subject<Value>, options?: Api.CallOptions): Api.Watch<Value> {
+    return this.calls.stream(
+      (signal) => changesOf(subject, new Survey(this.sources, signal), this.context, signal),
+      options,
+    );
   }
 }

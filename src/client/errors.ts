@@ -9,6 +9,8 @@ export class DiscoveryError extends Error {
       | "NOT_ALLOWED"
       | "NO_ANSWER"
       | "SERVER_FAILURE"
+      | "REFUSED"
+      | "TOO_LARGE"
       | "NO_MULTICAST"
       | "NOT_FOUND"
       | "CONNECT_FAILED"

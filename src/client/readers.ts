@@ -56,15 +56,19 @@ export class Readers {
     return new Map(entries);
   }
 
+  async allServices(ask: Ask, domain: Name): Promise<Listing<Service>> {
+    const types = await this.typeNames(ask, domain);
+    const listings = await Promise.all(types.map((type) => this.services(ask, type)));
+    return new Map(listings.flatMap((listing) => [...listing]));
+  }
+
   async service(ask: Ask, name: Name): Promise<Service | undefined> {
     const instance = await readInstance(ask, this.allowed.check(name));
     return instance && this.describe(ask, instance);
   }
 
   async types(ask: Ask, domain: Name): Promise<Listing<string>> {
-    this.allowed.check(domain, this.allowed.leadsTo(domain));
-    const names = pointedNames(await ask(serviceTypesName(domain), Type.PTR));
-    return listNames(names.filter((name) => isServiceType(name) && this.allowed.leadsTo(name)));
+    return listNames(await this.typeNames(ask, domain));
   }
 
   async domains(ask: Ask, domain: Name, kind: DomainKind = "browse"): Promise<Listing<string>> {
@@ -102,6 +106,16 @@ export class Readers {
     );
   }
 
+  private async typeNames(ask: Ask, domain: Name): Promise<Name[]> {
+    this.allowed.check(domain, this.allowed.leadsTo(domain));
+    const names = pointedNames(await ask(serviceTypesName(domain), Type.PTR));
+    // RFC 6763 §9: only the first two labels count, whatever domain follows them.
+    return names
+      .filter(isServiceType)
+      .map((name) => name.rebase(name.parent().parent(), domain))
+      .filter((type) => this.allowed.leadsTo(type));
+  }
+
   private async describe(ask: Ask, instance: Instance): Promise<Service> {
     const found = await Promise.all(instance.servers.map((server) => this.target(ask, server)));
     return {
@@ -124,7 +138,8 @@ export class Readers {
       return { target: { ...target, addresses: addressesIn(records) }, expiresAt };
     } catch (error) {
       // One host in a broken or foreign zone must not hide all the others.
-      if (!(error instanceof DiscoveryError) || error.code !== "SERVER_FAILURE") throw error;
+      if (!(error instanceof DiscoveryError)) throw error;
+      if (error.code !== "SERVER_FAILURE" && error.code !== "REFUSED") throw error;
       return { target: { ...target, addresses: [], error }, expiresAt: this.clock.elapsed() };
     }
   }

@@ -2,8 +2,11 @@ import { setMaxListeners } from "node:events";
 import { type Clock, sleep } from "../platform/clock.js";
 import { Name } from "../wire/index.js";
 import { type Answer, type Ask, mergeAnswers } from "./answer.js";
+import { DiscoveryError } from "./errors.js";
 import type { UnicastResolver } from "./unicast/resolver.js";
 
+/** An instance takes two, and each host one. */
+export const MAX_QUESTIONS = 100_000;
 /** However short the TTLs, unicast servers are not asked again sooner than this. */
 const MIN_REFRESH_MS = 1000;
 /** The packets of one announcement make one change. */
@@ -65,6 +68,10 @@ export class Survey {
     setMaxListeners(0, pass.signal);
     const ask: Ask = (name, ...types) => {
       const key = name.key + types.join();
+      if (asked.size >= MAX_QUESTIONS && !asked.has(key)) {
+        const why = `the lookup leads to more than ${MAX_QUESTIONS} questions; ask for less at once`;
+        return Promise.reject(new DiscoveryError("TOO_LARGE", why));
+      }
       const answer = asked.get(key) ?? this.ask(key, name, types, pass.signal);
       asked.set(key, answer);
       return answer;

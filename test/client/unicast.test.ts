@@ -2,6 +2,7 @@ import { getEventListeners, once } from "node:events";
 import { createServer } from "node:net";
 import { expect, test } from "vitest";
 import { DiscoveryClient } from "../../src/client/client.js";
+import { MAX_QUESTIONS, Survey } from "../../src/client/survey.js";
 import { AnswerCache } from "../../src/client/unicast/cache.js";
 import { MAX_QUERIES_IN_FLIGHT } from "../../src/client/unicast/resolver.js";
 import { type ClientOptions, createClient } from "../../src/index.js";
@@ -9,7 +10,13 @@ import { Rcode, Type } from "../../src/wire/index.js";
 import { FakeClock, seededRandom } from "../lab/fake-clock.js";
 import { freePort } from "../lab/lab.js";
 import { describeLab } from "../lab/suite.js";
-import { FAULTS, manyInstances, startScriptedServer, zoneRecords } from "./scripted-server.js";
+import {
+  FAULTS,
+  manyInstances,
+  ORIGIN,
+  startScriptedServer,
+  zoneRecords,
+} from "./scripted-server.js";
 
 const WEB = `
 _services._dns-sd._udp PTR _http._tcp
@@ -27,7 +34,7 @@ describeLab("the library over unicast", [], (lab) => {
     const server = await startScriptedServer(lab, zone);
     const client = new DiscoveryClient(
       { domain: "example.test", servers: [server.address], ...options },
-      clock && { clock, random: seededRandom(1) },
+      clock && { clock, random: seededRandom(1), openLinks: undefined },
     );
     lab.defer(() => client.close());
     return { server, client };
@@ -136,7 +143,7 @@ describeLab("the library over unicast", [], (lab) => {
       type === Type.A ? { ...right, rcode: Rcode.REFUSED } : right,
     ];
     const { targets } = await client.resolve("web._http._tcp");
-    expect(targets).toMatchObject([{ addresses: [], error: { code: "SERVER_FAILURE" } }]);
+    expect(targets).toMatchObject([{ addresses: [], error: { code: "REFUSED" } }]);
   });
 
   test("the allow list filters results, and a refused name is never sent", async () => {
@@ -234,6 +241,18 @@ describeLab("the library over unicast", [], (lab) => {
       message: expect.stringMatching(message),
     });
   });
+});
+
+test("a lookup that leads to ever more questions is stopped", async () => {
+  const answer = { records: [], expiresAt: 0 };
+  const sources = { unicast: { ask: async () => answer }, clock: new FakeClock() };
+  let asked = 0;
+  const survey = new Survey(sources as never, new AbortController().signal, () => false);
+  const endless = survey.pass(async (ask) => {
+    for (; ; asked++) await ask(ORIGIN, asked);
+  });
+  await expect(endless).rejects.toMatchObject({ code: "TOO_LARGE" });
+  expect(asked).toBe(MAX_QUESTIONS);
 });
 
 test("a full cache drops its oldest answers", () => {

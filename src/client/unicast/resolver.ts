@@ -6,7 +6,7 @@ import { nameText } from "../name-text.js";
 import { AnswerCache } from "./cache.js";
 import { additionalSets, MAX_CNAME_LINKS, ttlOf } from "./reply.js";
 import type { Servers } from "./servers.js";
-import { Slots } from "./slots.js";
+import { Slots } from "../slots.js";
 
 export const MAX_QUERIES_IN_FLIGHT = 32;
 

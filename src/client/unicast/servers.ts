@@ -20,7 +20,7 @@ const TRY_SHARES = [1 / 6, 2 / 6, 3 / 6];
 
 interface Attempt {
   readonly server: Endpoint;
-  state: "silent" | "unreachable" | "failed";
+  state: "silent" | "unreachable" | "refused" | "failed";
   why: string;
 }
 
@@ -54,13 +54,14 @@ export class Servers {
           this.favourite = formatEndpoint(attempt.server);
           return [reading, reply];
         }
-        attempt.state = "failed";
+        attempt.state = reply.rcode === Rcode.REFUSED ? "refused" : "failed";
         attempt.why = failure ?? "answered with records that do not match the question";
       }
     }
     const reasons = attempts.map(({ server, why }) => `${formatEndpoint(server)} ${why}`);
+    const has = (state: Attempt["state"]): boolean => attempts.some((each) => each.state === state);
     throw new DiscoveryError(
-      attempts.some(({ state }) => state === "failed") ? "SERVER_FAILURE" : "NO_ANSWER",
+      has("failed") ? "SERVER_FAILURE" : has("refused") ? "REFUSED" : "NO_ANSWER",
       `cannot look up ${typeName(type)} ${nameText(name)}: ${reasons.join("; ") || "no DNS server is configured"}`,
     );
   }

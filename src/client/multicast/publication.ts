@@ -1,0 +1,111 @@
+import { hostname } from "node:os";
+import type { Family, Link } from "../../mdns/link/link.js";
+import { LOCAL } from "../../mdns/protocol.js";
+import { addressRecords, hostAddresses, serviceRecords } from "../../mdns/records.js";
+import type { Group, GroupState, Responder } from "../../mdns/responder/responder.js";
+import type { Random } from "../../platform/clock.js";
+import type { Name, ResourceRecord } from "../../wire/index.js";
+import type * as Api from "../api.js";
+import { invalid } from "../arguments.js";
+import { DiscoveryError } from "../errors.js";
+import { nameText } from "../name-text.js";
+import {
+  checkSizes,
+  type Draft,
+  numberedName,
+  readAnnouncement,
+  txtStrings,
+} from "./announcement.js";
+
+/** `<host>.local` belongs to the system's own responder, so each client makes up a name beside it. */
+export function ownHostName(random: Random): Name {
+  const [machine] = /[a-z0-9][a-z0-9-]{0,49}/i.exec(hostname()) ?? ["host"];
+  const tag = Math.floor(random() * 2 ** 24).toString(16);
+  return LOCAL.prepend(`${machine}-${tag.padStart(6, "0")}`);
+}
+
+/** One group of records, from probing to withdrawal. */
+export class Publication implements Api.Publication {
+  state: Api.PublicationState = "probing";
+  private readonly drafts: Draft[];
+  private readonly fixed: ResourceRecord[];
+  private group?: Group;
+
+  constructor(
+    announcement: Api.Announcement,
+    private readonly options: Api.PublishOptions,
+    private readonly host: { readonly name: Name; readonly families?: readonly Family[] },
+    /** Aborting it withdraws the group, and withdrawing the group aborts it. */
+    private readonly life: AbortController,
+  ) {
+    ({ drafts: this.drafts, fixed: this.fixed } = readAnnouncement(announcement, host.name));
+  }
+
+  get names(): string[] {
+    return this.drafts.map(({ service }) => nameText(service.instance));
+  }
+
+  /** Resolves when the group is first established. */
+  start(responder: Responder): Promise<void> {
+    const { signal } = this.life;
+    return new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      signal.addEventListener("abort", () => {
+        this.group?.withdraw();
+        if (this.state !== "collision") this.report("withdrawn");
+        reject(signal.reason as Error);
+      });
+      this.report("probing");
+      this.group = responder.publish(this.records, (state, lost) => {
+        this.follow(state, lost);
+        if (state === "established") resolve();
+      });
+    });
+  }
+
+  updateTxt(txt: Api.TxtValues, index = 0): void {
+    const draft = this.drafts[index];
+    if (!draft) throw invalid(`the publication has no service at index ${index}`);
+    if (this.life.signal.aborted) throw new DiscoveryError("CLOSED", "the publication has ended");
+    const service = { ...draft.service, txt: txtStrings(txt) };
+    checkSizes(serviceRecords(service));
+    draft.service = service;
+    this.group?.update(this.records);
+  }
+
+  withdraw(): void {
+    this.life.abort();
+  }
+
+  private readonly records = (link: Link): ResourceRecord[] => {
+    const { name, families } = this.host;
+    const usesHost = this.drafts.some(({ service }) => service.srv.target.equals(name));
+    return [
+      ...this.drafts.flatMap(({ service }) => serviceRecords(service)),
+      ...(usesHost ? addressRecords(name, hostAddresses(link, families)) : []),
+      ...this.fixed,
+    ];
+  };
+
+  /** RFC 6762 §9. */
+  private follow(state: GroupState, lost?: Name): void {
+    this.report(state, lost && nameText(lost));
+    if (!lost) return;
+    const draft = this.drafts.find(({ service }) => service.instance.equals(lost));
+    if (!draft || this.options.rename === false) {
+      const why = `another device on the network has the name ${nameText(lost)}`;
+      return this.life.abort(new DiscoveryError("COLLISION", why));
+    }
+    const taken = new Set(this.drafts.map(({ service }) => service.instance.key));
+    while (taken.has(numberedName(draft.wanted, draft.number).key)) draft.number++;
+    draft.service = { ...draft.service, instance: numberedName(draft.wanted, draft.number) };
+    this.group?.update(this.records);
+  }
+
+  private report(state: Api.PublicationState, lostName?: string): void {
+    this.state = state;
+    const { names } = this;
+    // Outside the responder's own stack, so that a listener can throw or withdraw.
+    queueMicrotask(() => this.options.onState?.({ state, names, lostName }));
+  }
+}
