@@ -1,0 +1,48 @@
+// The flags that every command which looks things up has. This file is loaded at every start.
+import { type Command, InvalidArgumentError, Option } from "commander";
+
+export interface LookupFlags {
+  readonly server?: readonly string[];
+  readonly timeout?: number;
+  readonly interface?: readonly string[];
+  readonly family?: "4" | "6";
+  readonly domain?: string;
+}
+
+export const LOG_LEVELS = [
+  "debug",
+  "info",
+  "warn",
+  "warning",
+  "error",
+  "critical",
+  "fatal",
+] as const;
+
+export function repeated(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function withLinkFlags(command: Command): Command {
+  return command
+    .option("--interface <name>", "Use multicast only on this interface. Repeatable.", repeated)
+    .addOption(new Option("--family <4|6>", "Use only IPv4 or only IPv6.").choices(["4", "6"]));
+}
+
+export function withServerFlags(command: Command): Command {
+  return command
+    .option("--server <address[:port]>", "Ask this server, not the system's. Repeatable.", repeated)
+    .option("--timeout <seconds>", "How long to wait for a server. Default: 6.", parseSeconds);
+}
+
+export function withDomainFlag(command: Command): Command {
+  return command.option(
+    "--domain <domain>",
+    "For names without one. Default: DDNSSD_BASE_DOMAIN, or else local.",
+  );
+}
+
+function parseSeconds(text: string): number {
+  if (Number(text) >= 0.001 && Number(text) <= 3600) return Number(text);
+  throw new InvalidArgumentError("It must be a number of seconds, up to 3600.");
+}

@@ -1,0 +1,43 @@
+import { DiscoveryClient } from "../../client/client.js";
+import { DiscoveryError } from "../../client/errors.js";
+import { UserError } from "../../platform/errors.js";
+import { printable } from "../../platform/terminal.js";
+import { tidy } from "../settings/load.js";
+import type { LookupFlags } from "./flags.js";
+
+export function domainOf(flags: LookupFlags): string {
+  return flags.domain ?? (tidy(process.env.DDNSSD_BASE_DOMAIN) || "local");
+}
+
+/** Runs a command with a client, and gives the library's errors their exit status. */
+export async function withClient(
+  flags: LookupFlags,
+  run: (client: DiscoveryClient) => Promise<void>,
+): Promise<void> {
+  let client: DiscoveryClient | undefined;
+  try {
+    client = new DiscoveryClient({
+      domain: domainOf(flags),
+      servers: flags.server?.flatMap((list) => list.split(",").map((each) => each.trim())),
+      timeoutMs: flags.timeout && Math.round(flags.timeout * 1000),
+      interfaces: flags.interface,
+      family: flags.family && (flags.family === "4" ? 4 : 6),
+    });
+    await run(client);
+  } catch (error) {
+    if (!(error instanceof DiscoveryError)) throw error;
+    throw new UserError(printable(error.message), error.code === "INVALID_ARGUMENT" ? 2 : 1);
+  } finally {
+    await client?.close();
+  }
+}
+
+/** Calls `stop` on the first signal that asks the process to end. A second one ends it at once. */
+export function onEndSignal(stop: () => void): void {
+  const signals = ["SIGTERM", "SIGINT", "SIGHUP"];
+  const handle = (): void => {
+    for (const signal of signals) process.off(signal, handle);
+    stop();
+  };
+  for (const signal of signals) process.on(signal, handle);
+}
