@@ -1,3 +1,32 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import { LOG_LEVELS, withDomainFlag, withServerFlags } from "../client/flags.js";
+import type { RenderFlags } from "../client/render.js";
 
-export const addRenderCommand: (program: Command) => void = () => undefined;
+export function addRenderCommand(program: Command): void {
+  const levels = new Option(
+    "--loglevel <level>",
+    "Default: info with --diff, --noop or --watch, or else warning.",
+  );
+  const command = program
+    .command("render")
+    .description("Write configuration files from templates and DNS-SD records.")
+    .option("--config <path>", "The YAML file that lists them.", "/etc/dnssdconf/dnssdconf")
+    .option("--templatesdir <path>", "Where templates are.", "/etc/dnssdconf/template")
+    .option("--watch", "Keep running, and render again as records change.")
+    .option("--diff", "Log what changes in each file.")
+    .addOption(new Option("--backup [suffix]", "Keep each old file beside the new.").preset(".bak"))
+    .option("--noop", "Write and run nothing.")
+    .option("--allowemptyconf", "Do not warn if the YAML file lists no file.")
+    .option("--logfile <path>", "Log to this file.")
+    .addOption(levels.choices(LOG_LEVELS))
+    .addOption(new Option("--logconfig <path>").hideHelp());
+  withServerFlags(withDomainFlag(command))
+    .addHelpText(
+      "after",
+      "\nExample:\n  ddnssd render --config render.yaml --templatesdir . --watch",
+    )
+    .action(async (flags: RenderFlags) => {
+      const { runRender } = await import("../client/render.js");
+      await runRender(flags);
+    });
+}

@@ -1,0 +1,8 @@
+haproxy:
+  template: haproxy.cfg.j2
+  output: haproxy.cfg
+  resolve_names: ipv4
+  service_instances:
+    web: web._http._tcp.dnssd.internal
+  # Starts HAProxy, or hands over to a new one. With systemd, write: systemctl reload haproxy
+  exec: haproxy -D -f haproxy.cfg -p haproxy.pid -sf $(cat haproxy.pid 2>/dev/null)

@@ -1,0 +1,30 @@
+import { appendFileSync } from "node:fs";
+import { writing } from "../../client/replace-file.js";
+import { printable } from "../../platform/terminal.js";
+import { LOG_LEVELS } from "./flags.js";
+
+export type LogLevel = (typeof LOG_LEVELS)[number];
+export type Log = (level: LogLevel, message: string) => void;
+
+/**
+ * Plain lines, for cron's mail, on standard error or in a file. An error always goes to standard
+ * error as well, since it explains the exit status.
+ */
+export function createLog(threshold: LogLevel, file?: string): Log {
+  // Opened for each line, so that the log can be rotated.
+  const append = (path: string, text: string): void =>
+    writing(path, () => appendFileSync(path, text));
+  if (file) append(file, "");
+  return (level, message) => {
+    const text = message.split("\t").map(printable).join("\t");
+    const isWanted = LOG_LEVELS.indexOf(level) >= LOG_LEVELS.indexOf(threshold);
+    let isFiled = false;
+    try {
+      if (file && isWanted) append(file, `${new Date().toISOString()} ${level}: ${text}\n`);
+      isFiled = file !== undefined;
+    } catch {
+      // A full disk must not stop the work. The line goes to standard error instead.
+    }
+    if (level === "error" || (isWanted && !isFiled)) console.error("ddnssd:", text);
+  };
+}

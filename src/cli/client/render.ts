@@ -1,0 +1,52 @@
+import { setMaxListeners } from "node:events";
+import { setFlagsFromString } from "node:v8";
+import { parseName } from "../../client/arguments.js";
+import { MAX_PLAN_BYTES, parsePlans } from "../../client/render/plan.js";
+import { Renderer } from "../../client/render/renderer.js";
+import { systemClock } from "../../platform/clock.js";
+import { UserError } from "../../platform/errors.js";
+import { readTextFile } from "../../platform/text-file.js";
+import type { LookupFlags } from "./flags.js";
+import { createLog, type LogLevel } from "./log.js";
+import { domainOf, onEndSignal, withClient } from "./session.js";
+
+/** Of 64 KiB: 256 MiB. The engine has no limit of its own on what a template builds. */
+const MAX_ENGINE_PAGES = 4096;
+
+export interface RenderFlags extends LookupFlags {
+  readonly config: string;
+  readonly templatesdir: string;
+  readonly watch?: boolean;
+  readonly diff?: boolean;
+  readonly backup?: string;
+  readonly noop?: boolean;
+  readonly allowemptyconf?: boolean;
+  readonly logfile?: string;
+  readonly loglevel?: LogLevel;
+  readonly logconfig?: string;
+}
+
+export async function runRender(flags: RenderFlags): Promise<void> {
+  if (flags.logconfig !== undefined) {
+    throw new UserError("--logconfig is for Python's logging; use --loglevel and --logfile", 2);
+  }
+  const { config: path, templatesdir: templatesDir, diff, noop, watch } = flags;
+  const log = createLog(flags.loglevel ?? (diff || noop || watch ? "info" : "warn"), flags.logfile);
+  const stop = new AbortController();
+  setMaxListeners(0, stop.signal);
+  onEndSignal(() => stop.abort());
+  setFlagsFromString(`--wasm-max-mem-pages=${MAX_ENGINE_PAGES}`);
+
+  await withClient(flags, async ({ sources }) => {
+    const domain = parseName(domainOf(flags));
+    const plans = parsePlans(readTextFile(path, MAX_PLAN_BYTES), { path, templatesDir, domain });
+    if (plans.length === 0 && !flags.allowemptyconf) log("warning", `${path} lists no file`);
+    const renderer = new Renderer(
+      sources,
+      { diff, noop, backupSuffix: flags.backup, log, clock: systemClock, random: Math.random },
+      stop.signal,
+    );
+    if (watch) await renderer.watch(plans);
+    else if (!(await renderer.renderOnce(plans))) process.exitCode = 1;
+  });
+}

@@ -1,0 +1,92 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { createTwoFilesPatch } from "diff";
+import { type Clock, withDeadline } from "../../platform/clock.js";
+import { messageOf, UserError } from "../../platform/errors.js";
+import { readBoundedFile } from "../../platform/text-file.js";
+import { hiddenSibling, replaceFile, statFile, writing } from "../replace-file.js";
+import { decodeLeniently } from "./encoding.js";
+import type { FilePlan } from "./plan.js";
+import { MAX_OUTPUT_BYTES } from "./template.js";
+
+export const EXEC_TIMEOUT_MS = 300_000;
+const DIFF_TIMEOUT_MS = 2000;
+
+export interface InstallOptions {
+  readonly diff?: boolean;
+  readonly backupSuffix?: string;
+  readonly noop?: boolean;
+  readonly clock: Clock;
+  readonly log: (level: "debug" | "info" | "error", message: string) => void;
+}
+
+/** Puts new content in place, and runs `exec` if that is a change or its last run failed. */
+export async function install(
+  plan: FilePlan,
+  content: Buffer,
+  options: InstallOptions,
+  signal: AbortSignal,
+): Promise<void> {
+  const { output, exec } = plan;
+  const { log, noop, backupSuffix } = options;
+  const stats = statFile(output);
+  if (stats && !stats.isFile()) throw new UserError(`${output} is not an ordinary file`);
+  // UTF-16 and UTF-32 take more room than the output's own limit.
+  const old = stats && readBoundedFile(output, 4 * MAX_OUTPUT_BYTES);
+  // A file remembers that `exec` is owed, since the next time may be another run from cron.
+  const owed = hiddenSibling(output, "exec-pending");
+  const wasOwed = existsSync(owed);
+  const isChanged = !old?.equals(content);
+
+  if (isChanged && !noop) {
+    if (old && backupSuffix) replaceFile(output + backupSuffix, old, stats);
+    if (exec && !wasOwed) writing(output, () => writeFileSync(owed, "", { flag: "wx" }));
+    try {
+      replaceFile(output, content);
+    } catch (error) {
+      if (!wasOwed) rmSync(owed, { force: true });
+      throw error;
+    }
+  }
+  if (isChanged) log("info", `${noop ? "would update" : "updated"} ${output}`);
+  else log("debug", `${output} is up to date`);
+  if (isChanged && options.diff) for (const line of diffOf(plan, old, content)) log("info", line);
+
+  if (!exec || !(isChanged || wasOwed)) return;
+  log("info", `${noop ? "would run" : "running"} ${exec}`);
+  if (noop) return;
+  await runCommand(exec, options.clock, signal);
+  writing(owed, () => rmSync(owed, { force: true }));
+}
+
+function diffOf({ output, encoding }: FilePlan, old: Buffer | undefined, now: Buffer): string[] {
+  const [before, after] = [old ?? Buffer.alloc(0), now].map((bytes) =>
+    decodeLeniently(bytes, encoding),
+  );
+  const patch = createTwoFilesPatch(output, output, before ?? "", after ?? "", "old", "new", {
+    context: 3,
+    timeout: DIFF_TIMEOUT_MS,
+  });
+  return patch?.slice(patch.indexOf("--- "), -1).split("\n") ?? ["too many changes to show"];
+}
+
+async function runCommand(command: string, clock: Clock, signal: AbortSignal): Promise<void> {
+  let why: string;
+  // In a process group of its own, so that what the shell started can be ended with it.
+  const child = spawn(command, {
+    shell: true,
+    detached: true,
+    stdio: ["ignore", "inherit", "inherit"],
+  });
+  try {
+    await withDeadline(clock, EXEC_TIMEOUT_MS, () => once(child, "exit"), signal);
+    if (child.exitCode === 0) return;
+    why = child.signalCode ? `was ended by ${child.signalCode}` : `exited with ${child.exitCode}`;
+  } catch (error) {
+    if (child.pid && child.exitCode === null && !child.signalCode) process.kill(-child.pid);
+    child.unref();
+    why = `did not finish (${messageOf(error)})`;
+  }
+  throw new UserError(`\`${command}\` ${why}; it will be run again next time`);
+}
