@@ -75,7 +75,7 @@ export class Mirror {
       }),
     );
     if (checkpointMs > 0)
-      this.subscriptions.push(every(clock, checkpointMs, () => this.reconcile()));
+      this.subscriptions.push(every(clock, checkpointMs, () => this.reconcileSoon()));
     follow();
   }
 
@@ -98,9 +98,13 @@ export class Mirror {
     return [...(this.failure ? [this.failure] : []), ...this.syncer.problems()];
   }
 
+  /** Now, unless the provider has asked for a pause. */
   reconcile(): void {
-    this.mustList = true;
-    this.schedule(0);
+    if (this.retryAfterMs === 0) {
+      this.cancelTimer?.();
+      this.cancelTimer = undefined;
+    }
+    this.reconcileSoon();
   }
 
   /** Throws if the records could not all be withdrawn in time. */
@@ -129,7 +133,12 @@ export class Mirror {
     throw new Error(`some records remain (${reason}); the next start or ddnssd prune removes them`);
   }
 
-  /** A timer that is already set stands, so that neither changes nor CONT cut a back-off short. */
+  private reconcileSoon(): void {
+    this.mustList = true;
+    this.schedule(0);
+  }
+
+  /** A timer that is already set stands, so that changes do not cut a back-off short. */
   private schedule(delayMs: number): void {
     if (this.isStopping || this.running || this.cancelTimer) return;
     if (!this.options.source.isComplete) return;
@@ -157,7 +166,7 @@ export class Mirror {
     if (hadFailed || this.syncer.hasObstacles) {
       this.cancelRecheck ??= clock.after(RECHECK_MS, () => {
         this.cancelRecheck = undefined;
-        this.reconcile();
+        this.reconcileSoon();
       });
     }
     if (this.mustList || !this.intake.isEmpty) this.schedule(delayMs);
@@ -167,6 +176,7 @@ export class Mirror {
     const { backend, clock, log } = this.options;
     const scope = this.mustList ? "list" : pass.scope;
     this.mustList = false;
+    this.retryAfterMs = 0;
     try {
       await this.syncer.run({ ...pass, scope });
       if (this.failure || this.lastSuccess === 0)
@@ -175,7 +185,8 @@ export class Mirror {
       this.lastSuccess = clock.now();
     } catch (error) {
       this.mustList = true;
-      this.retryAfterMs = error instanceof Throttled ? error.retryAfterMs : 0;
+      this.wanted.trimChanges();
+      if (error instanceof Throttled) this.retryAfterMs = error.retryAfterMs;
       this.failure = problemOf(backend, error);
     }
     if (!this.isStopping) this.logProblems();

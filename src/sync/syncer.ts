@@ -8,7 +8,7 @@ import { type Change, differenceOf, type Driver, type ZoneInfo } from "./driver.
 import { baseDomainSetting, Misconfigured, Rejected } from "./faults.js";
 import { Agenda, type Task } from "./plan/agenda.js";
 import { type Batch, planBatch } from "./plan/batch.js";
-import { Stage } from "./plan/draft.js";
+import { oneByOne, Stage } from "./plan/order.js";
 import { Present } from "./plan/present.js";
 import type { Obstacle } from "./plan/proposal.js";
 import type { Territory } from "./plan/territory.js";
@@ -128,32 +128,33 @@ export class Syncer {
     }
   }
 
-  private async send({ changes, size, isOversized }: Batch, signal: AbortSignal): Promise<Outcome> {
+  /** A lone task that is rejected goes again set by set, and what is rejected then is set aside. */
+  private async send({ changes, requests, size }: Batch, signal: AbortSignal): Promise<Outcome> {
     for (const { name, stage } of changes) {
       if (stage === Stage.addSrv) this.options.wanted.joining.add(name.key);
     }
-    if (changes.length === 0) return "done";
-    if (!isOversized) {
-      const outcome = await this.attempt(changes, signal);
-      if (!(outcome instanceof Rejected) || size > 1) return outcome;
-    }
-    return this.sendSingly(changes, signal);
+    const outcome = await this.sendInTurn(requests, signal);
+    if (!(outcome instanceof Rejected) || size > 1) return outcome;
+    return this.sendInTurn(oneByOne(changes), signal, (change, why) => this.refuse(change, why));
   }
 
-  /** One set to a request, in the order of the stages. What is turned down now is set aside. */
-  private async sendSingly(changes: readonly Change[], signal: AbortSignal): Promise<Outcome> {
-    const premises = changes
-      .filter(({ isPremise }) => isPremise)
-      .map((change) => ({ ...change, after: change.before?.records ?? [], isWrite: false }));
-    const writes = changes.filter(({ isWrite }) => isWrite);
-    for (const change of [...premises, ...writes]) {
-      // A provider without transactions has already taken the stages before the one that failed.
-      const before = this.present.get(change);
-      const outcome = await this.attempt(
-        [{ ...change, before, isPremise: !change.isWrite }],
-        signal,
-      );
-      if (outcome instanceof Rejected) this.refuse({ ...change, before }, outcome.message);
+  private async sendInTurn(
+    requests: Batch["requests"],
+    signal: AbortSignal,
+    onRejected?: (change: Change, reason: string) => void,
+  ): Promise<Outcome> {
+    for (const request of requests) {
+      // An earlier request of this batch may have written the set already.
+      const changes = request.map((change) => {
+        const before = this.present.get(change);
+        return {
+          ...change,
+          before,
+          after: change.isWrite ? change.after : (before?.records ?? []),
+        };
+      });
+      const outcome = await this.attempt(changes, signal);
+      if (outcome instanceof Rejected) for (const it of changes) onRejected?.(it, outcome.message);
       if (outcome !== "done") return outcome;
     }
     return "done";

@@ -18,6 +18,7 @@ import { APEX, lines, newZone, owner, records } from "../lab/zones.js";
 export type Backend = Pick<Provider, "env"> &
   Partial<Pick<Provider, "dump" | "history">> & {
     zone?: string;
+    clock?: Clock;
     /** For a driver that holds the records itself, and so must be shared by the hosts. */
     driver?: Driver;
   };
@@ -89,7 +90,7 @@ export class Site {
     return host;
   }
 
-  async target(hostname: string, more: Env = {}, clock = hurriedClock) {
+  async target(hostname: string, more: Env = {}, clock = this.backend.clock ?? hurriedClock) {
     const given = { ...this.backend.env(), ...more };
     const baseSetting = `DDNSSD_${given.DDNSSD_BACKEND.toUpperCase()}_BASE_DOMAIN`;
     const env = {
@@ -219,7 +220,7 @@ export class TestHost {
     const {
       env,
       wrap = (it) => it,
-      clock = hurriedClock,
+      clock = this.site.backend.clock ?? hurriedClock,
       random = Math.random,
       delayMs = 5,
     } = this.options;
@@ -255,9 +256,11 @@ export class TestHost {
     const { mirror } = this;
     const isSettled = () =>
       mirror.lastSuccess > since && mirror.backlog === 0 && mirror.health.state === "ok";
-    await waitFor(this.name, isSettled, Number(process.env.SETTLE_MS ?? 40_000)).catch(() => {
-      throw new Error(`${this.name} did not settle: ${mirror.health.detail}`);
-    });
+    await waitFor(this.name, isSettled, Number(process.env.MIRROR_PATIENCE_MS ?? 40_000)).catch(
+      () => {
+        throw new Error(`${this.name} did not settle: ${mirror.health.detail}`);
+      },
+    );
   }
 
   async reconcile() {

@@ -1,7 +1,7 @@
 // The addresses of a host and its containers, which no other host writes.
 import { type Name, type ResourceRecord, targetOf, Type } from "../../wire/index.js";
 import type { SetId } from "../driver.js";
-import { Stage } from "./draft.js";
+import { Stage } from "./order.js";
 import type { Rule, Situation } from "./proposal.js";
 
 export const publishAddresses: Rule = (name, { wanted, draft }, proposal) => {

@@ -2,7 +2,7 @@
 // hand-made, so it is the host's only while it is on the host's alias list.
 import { type Name, type ResourceRecord, targetOf, Type } from "../../wire/index.js";
 import { leadsSomewhere } from "./addresses.js";
-import { Stage } from "./draft.js";
+import { Stage } from "./order.js";
 import type { Proposal, Rule, Situation } from "./proposal.js";
 import { aliasListOf } from "./territory.js";
 

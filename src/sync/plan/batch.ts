@@ -1,4 +1,4 @@
-// From tasks to one request. Pure.
+// From tasks to requests. Pure.
 import type { Change } from "../driver.js";
 import type { Task } from "./agenda.js";
 import { Draft } from "./draft.js";
@@ -14,8 +14,8 @@ export interface Batch {
   /** How many of them have edits. */
   readonly size: number;
   readonly changes: readonly Change[];
-  /** It is one task, and too large for one request. */
-  readonly isOversized: boolean;
+  /** The same changes, as they are to be sent. */
+  readonly requests: readonly (readonly Change[])[];
   /** If there are any, these must be read and the batch planned again. */
   readonly doubts: readonly Scope[];
 }
@@ -42,5 +42,5 @@ export function planBatch(
     doubts.push(...proposal.doubts);
     outcomes.push({ task, obstacles });
   }
-  return { outcomes, size, changes: draft.changes(), isOversized: draft.isOversized, doubts };
+  return { outcomes, size, changes: draft.changes(), requests: draft.requests(), doubts };
 }

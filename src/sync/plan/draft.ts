@@ -1,26 +1,7 @@
 import { dataKey, type ResourceRecord, setKey } from "../../wire/index.js";
 import type { Change, Limits, SetId } from "../driver.js";
 import type { Present } from "./present.js";
-
-/** The order of writing where there are no transactions. Whatever stops half-way can be resumed. */
-export const Stage = {
-  premise: 0,
-  addAddress: 1,
-  addSrv: 2,
-  addTxt: 3,
-  addPtr: 4,
-  addServiceType: 5,
-  listAlias: 6,
-  alias: 7,
-  unlistAlias: 8,
-  removeServiceType: 9,
-  removePtr: 10,
-  removeTxt: 11,
-  // The SRV goes last, because it alone shows whose job it is to remove the others.
-  removeSrv: 12,
-  removeAddress: 13,
-  retime: 14,
-} as const;
+import { aroundCore, isSideList, oneByOne, Stage } from "./order.js";
 
 export interface Edit extends SetId {
   readonly stage: number;
@@ -50,6 +31,8 @@ export class Draft {
   private readonly sheets = new Map<string, Sheet>();
   private readonly included = new Set<Sheet>();
   private share = 0;
+  /** Without the side lists. */
+  private coreShare = 0;
 
   constructor(
     private readonly present: Present,
@@ -58,11 +41,6 @@ export class Draft {
 
   get isEmpty(): boolean {
     return this.included.size === 0;
-  }
-
-  /** One task's edits alone can be more than a request holds. */
-  get isOversized(): boolean {
-    return this.share > 1;
   }
 
   set(id: SetId): DraftSet {
@@ -77,16 +55,24 @@ export class Draft {
     return this.sheet(record).values.has(dataKey(record));
   }
 
+  /**
+   * One task's edits alone can be more than a request holds. Its side lists then go in requests of
+   * their own, and more tasks may share those.
+   */
   hasRoomFor(edits: readonly Edit[]): boolean {
+    const isSplit = this.share > 1;
     const isInOrder = (edit: Edit): boolean =>
       edit.stage === Stage.premise || (this.sheet(edit).stage ?? edit.stage) === edit.stage;
-    if (!this.limits.isAtomic && !edits.every(isInOrder)) return false;
-    return edits.reduce((share, edit) => share + this.cost(edit), this.share) <= 1;
+    if ((isSplit || !this.limits.isAtomic) && !edits.every(isInOrder)) return false;
+    const counted = isSplit ? edits.filter((edit) => !isSideList(edit)) : edits;
+    const cost = counted.reduce((sum, edit) => sum + this.cost(edit), 0);
+    return cost + (isSplit ? this.coreShare : this.share) <= 1;
   }
 
   include(edit: Edit): void {
     const sheet = this.sheet(edit);
     this.share += this.cost(edit);
+    if (!isSideList(edit)) this.coreShare += this.cost(edit);
     this.included.add(sheet);
     if (edit.stage === Stage.premise) {
       sheet.isPremise = true;
@@ -103,6 +89,13 @@ export class Draft {
     }
     const { ttl } = edit;
     if (ttl !== undefined) for (const [key, record] of values) values.set(key, { ...record, ttl });
+  }
+
+  /** Nearly always one, or none. */
+  requests(): Change[][] {
+    const changes = this.changes();
+    if (this.share <= 1) return changes.length > 0 ? [changes] : [];
+    return this.coreShare <= 1 ? aroundCore(changes) : oneByOne(changes);
   }
 
   changes(): Change[] {
@@ -126,7 +119,7 @@ export class Draft {
     const sheet = this.sheet(edit);
     const { resendsValues } = this.limits;
     const opening = this.included.has(sheet) ? 0 : sheet.share * (resendsValues ? 2 : 1);
-    return opening + this.shareOf(edit.add) + (resendsValues ? 0 : this.shareOf(edit.remove));
+    return opening + this.shareOf(edit.add) + this.shareOf(edit.remove) * (resendsValues ? -1 : 1);
   }
 
   private sheet({ name, type }: SetId): Sheet {

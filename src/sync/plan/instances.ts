@@ -6,7 +6,7 @@
 import { type Name, ptrRecord, type ResourceRecord, targetOf, Type } from "../../wire/index.js";
 import { serviceTypesName } from "../../zone/dnssd.js";
 import { leadsSomewhere } from "./addresses.js";
-import { Stage } from "./draft.js";
+import { Stage } from "./order.js";
 import type { Proposal, Rule, Situation } from "./proposal.js";
 
 export const publishInstance: Rule = (name, situation, proposal) => {

@@ -8,7 +8,8 @@ import {
 } from "../../wire/index.js";
 import type { Problem } from "../../zone/problem.js";
 import { type Limits, MIRRORED_TYPES, type SetId } from "../driver.js";
-import { type Draft, type Edit, Stage } from "./draft.js";
+import type { Draft, Edit } from "./draft.js";
+import { Stage } from "./order.js";
 import type { Present, Scope } from "./present.js";
 import type { Territory } from "./territory.js";
 import type { Wanted } from "./wanted.js";
@@ -109,7 +110,7 @@ export class Proposal {
     const { draft, limits } = this.situation;
     const maxValues = limits.maxValues(id.type);
     // A set that outgrew one request could never be changed again.
-    const maxShare = limits.resendsValues ? 0.5 : 0.9;
+    const maxShare = limits.resendsValues ? 0.45 : 0.9;
     let count = draft.set(id).values.size - remove.length;
     let share = draft.set(id).share - draft.shareOf(remove);
     return missing.filter((record) => {

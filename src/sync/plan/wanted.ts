@@ -15,6 +15,8 @@ import type { SetId } from "../driver.js";
 import { Pointers } from "./pointers.js";
 import { isSubtypeList } from "./territory.js";
 
+export const MAX_REMEMBERED_REMOVALS = 10_000;
+
 /** This host's records under a mirror's base domain, and what is known of how they came about. */
 export class Wanted {
   readonly pointers = new Pointers();
@@ -88,6 +90,12 @@ export class Wanted {
     this.update(containers.map((owner) => ({ ...owner, records: [] })));
   }
 
+  /** For a long outage. The listing that follows it finds whatever is forgotten here. */
+  trimChanges(): void {
+    const removals = [...this.changed].filter(([, record]) => !this.has(record));
+    for (const [key] of removals.slice(MAX_REMEMBERED_REMOVALS)) this.changed.delete(key);
+  }
+
   markSynced(): void {
     this.changed.clear();
     this.claims.clear();
@@ -98,6 +106,7 @@ export class Wanted {
     for (const record of [...removed, ...added]) this.changed.set(recordKey(record), record);
     for (const record of removed.filter(isSubtypeList)) this.pointers.remove(record);
     for (const record of added.filter(isSubtypeList)) this.pointers.add(record);
+    for (const { name, type } of removed) if (type === Type.CNAME) this.claims.delete(name.key);
     if (!this.isLive) return;
     for (const record of owners.flatMap(({ records }) => records)) {
       if (record.type !== Type.CNAME || !this.has(record)) continue;
