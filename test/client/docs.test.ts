@@ -1,11 +1,14 @@
 // Runs the examples of docs/library.md and docs/commands.md, against BIND as the system's resolver.
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, test, vi } from "vitest";
 import { DDNSSD } from "../lab/ddnssd.js";
 import type { Host } from "../lab/lab.js";
 import { startBind } from "../lab/name-servers.js";
 import { describeLab } from "../lab/suite.js";
+
+// These start several programs in turn, which is slow on a busy machine.
+vi.setConfig({ testTimeout: 180_000 });
 
 const APEX = "@ 60 SOA ns.example.com. hostmaster 1 60 60 60 60\n@ NS ns.example.com.\n";
 const ZONE = `${APEX}

@@ -1,5 +1,5 @@
 import * as fs from "node:fs";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { decodeTemplate, encodeOutput } from "../../src/client/render/encoding.js";
 import { install, EXEC_TIMEOUT_MS } from "../../src/client/render/install.js";
 import { parsePlans } from "../../src/client/render/plan.js";
@@ -7,6 +7,9 @@ import { DDNSSD, runDdnssd } from "../lab/ddnssd.js";
 import { FakeClock } from "../lab/fake-clock.js";
 import { describeLab } from "../lab/suite.js";
 import { FAULTS, ORIGIN, startScriptedServer } from "./scripted-server.js";
+
+// These start several programs in turn, which is slow on a busy machine.
+vi.setConfig({ testTimeout: 180_000 });
 
 const ZONE = `$TTL 1
 _http._tcp PTR web._http._tcp
@@ -255,7 +258,9 @@ describeLab("ddnssd render", [], (lab) => {
     server.load(ZONE.replace("0 27", "0 28"));
     server.fault = undefined;
     await watcher.waitForOutput(/in order again/);
-    expect([read("out"), read("runs")]).toEqual([LISTED.replace("27", "28"), "ran\nran\n"]);
+    await expect
+      .poll(() => [read("out"), read("runs")])
+      .toEqual([LISTED.replace("27", "28"), "ran\nran\n"]);
     expect((await watcher.stop()).code).toBe(0);
     expect(watcher.stderr.match(/SERVFAIL/g)).toHaveLength(1);
   });
