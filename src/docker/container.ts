@@ -1,4 +1,5 @@
 // The facts about a container that matter here, from either shape in which Docker tells them.
+import { isIP } from "node:net";
 import type { ContainerInfo, ContainerInspectInfo } from "dockerode";
 
 export interface Binding {
@@ -96,7 +97,8 @@ function labelsOf(labels: Loose<Record<string, string>> | null | undefined): Con
 }
 
 function bindingOf(address?: string | null, port?: string | number | null): Binding[] {
-  return Number(port) > 0 ? [{ address: address || "0.0.0.0", port: Number(port) }] : [];
+  const binding = { address: address || "0.0.0.0", port: Number(port) };
+  return binding.port > 0 && isIP(binding.address) ? [binding] : [];
 }
 
 function networksOf(
@@ -106,7 +108,7 @@ function networksOf(
   return new Map(
     Object.entries(networks ?? {}).map(([name, network]) => [
       name,
-      [network?.IPAddress ?? "", network?.GlobalIPv6Address ?? ""].filter((text) => text !== ""),
+      [network?.IPAddress ?? "", network?.GlobalIPv6Address ?? ""].filter((text) => isIP(text)),
     ]),
   );
 }

@@ -48,9 +48,10 @@ export class Roster {
     return this.options.autoNames || hasServiceLabels(container.labels);
   }
 
+  /** The read that follows every event drops the history of a container that is not published. */
   hear(event: DockerEvent, now: number): void {
     const id = event.containerId;
-    const history = this.entries.has(id) && afterEvent(this.histories.get(id), event, now);
+    const history = afterEvent(this.histories.get(id), event, now);
     if (history) this.histories.set(id, history);
     else this.histories.delete(id);
   }

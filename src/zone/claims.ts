@@ -21,9 +21,12 @@ interface Holding {
   count: number;
 }
 
+/** What one owner has in a set that only one can have. */
 interface Claim {
   readonly owner: Owner;
   readonly record: ResourceRecord;
+  /** Only a zone file has several. */
+  others: ResourceRecord[] | undefined;
 }
 
 export class Claims {
@@ -38,11 +41,15 @@ export class Claims {
 
   constructor(private readonly tree: RecordTree) {}
 
+  /** An owner's records must be claimed, and released, all in a row. */
   claim(owner: Owner, record: ResourceRecord): void {
     const contests = this.contestsFor(record);
     const { key } = record.name;
-    if (contests) contests.set(key, (contests.get(key) ?? []).concat({ owner, record }));
-    else this.hold(record);
+    const claims = contests?.get(key) ?? [];
+    const latest = claims.at(-1);
+    if (!contests) this.hold(record);
+    else if (latest?.owner === owner) (latest.others ??= []).push(record);
+    else contests.set(key, claims.concat({ owner, record, others: undefined }));
     if (contests || this.aliases.has(key)) this.unsettled.add(key);
   }
 
@@ -50,9 +57,9 @@ export class Claims {
     const contests = this.contestsFor(record);
     const { key } = record.name;
     if (contests) {
-      const claims = contests.get(key) ?? [];
-      const index = claims.findIndex((claim) => claim.owner === owner && claim.record === record);
-      if (claims.length > 1) claims.splice(index, 1);
+      const rest = contests.get(key)?.filter((claim) => claim.owner !== owner) ?? [];
+      // The copy has no spare room.
+      if (rest.length > 0) contests.set(key, rest.slice());
       else contests.delete(key);
     } else {
       this.letGo(record);
@@ -145,8 +152,8 @@ function winning(claims: readonly Claim[] | undefined, age: "oldest" | "newest")
     if (a.since === b.since) return a.id < b.id;
     return a.since < b.since === (age === "oldest");
   };
-  const winner = claims.reduce((a, b) => (beats(b.owner, a.owner) ? b : a)).owner;
-  return claims.filter(({ owner }) => owner === winner).map(({ record }) => record);
+  const { record, others = [] } = claims.reduce((a, b) => (beats(b.owner, a.owner) ? b : a));
+  return [record, ...others];
 }
 
 function comesFirst(a: ResourceRecord, b: ResourceRecord): boolean {

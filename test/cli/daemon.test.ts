@@ -1,4 +1,7 @@
-import { renameSync, writeFileSync } from "node:fs";
+import { readFileSync, renameSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
+import { pipeline } from "node:stream";
+import { createServer } from "node:tls";
 import { expect, test } from "vitest";
 import { runDdnssd, startDdnssd, ZONE } from "../lab/ddnssd.js";
 import { dig } from "../lab/dig.js";
@@ -8,7 +11,7 @@ import { describeLab } from "../lab/suite.js";
 
 const APEX = `${ZONE}.`;
 
-describeLab("the daemon", ["dig"], (lab) => {
+describeLab("the daemon", ["dig", "openssl"], (lab) => {
   const run = (args, env?) => runDdnssd(lab.local, args, env);
 
   test("its own zone has an SOA, a name server with an address, and browse pointers", async () => {
@@ -98,6 +101,32 @@ describeLab("the daemon", ["dig"], (lab) => {
     engine.containers.clear();
     const restarted = await serialOf(await startDdnssd(lab.local, engine.env));
     expect([(after - before) | 0, (restarted - after) | 0].every((lead) => lead > 0)).toBe(true);
+  });
+
+  test("an engine is reached over TLS by Docker's own variables, and only if it is trusted", async () => {
+    const engine = await FakeDocker.start(lab);
+    engine.add({ name: "web", address: "172.17.0.2" });
+    const folder = lab.folder();
+    const request =
+      "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=lab -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem";
+    await lab.local.run(["openssl", ...request.split(" ")], { cwd: folder });
+    const [cert, key] = ["cert", "key"].map((name) => readFileSync(`${folder}/${name}.pem`));
+    const relay = (socket) => pipeline(socket, connect(engine.socket), socket, () => undefined);
+    const port = await freePort();
+    const server = createServer({ cert, key, ca: cert, requestCert: true }, relay).listen(
+      port,
+      "127.0.0.1",
+    );
+    lab.defer(() => server.close());
+
+    const env = {
+      DOCKER_HOST: `tcp://127.0.0.1:${port}`,
+      DOCKER_TLS_VERIFY: "1",
+      DOCKER_CERT_PATH: folder,
+    };
+    expect((await run(["check"], env)).stdout).toMatch(/cannot reach Docker.*self.signed/);
+    writeFileSync(`${folder}/ca.pem`, cert);
+    expect((await run(["check"], env)).stdout).toContain("IN A 172.17.0.2");
   });
 
   test("a flood of bad labels does not flood the log", async () => {

@@ -47,6 +47,7 @@ test.each([
       ],
     },
   ],
+  [{ HTTP_LISTEN: "localhost" }, { httpListen: [{ address: "127.0.0.1", port: 9218 }] }],
   [{ LISTEN: "OFF" }, { listen: [] }],
   [
     { HOST_IP_ADDRESS: "2001:DB8:0::1 , 192.0.2.1" },

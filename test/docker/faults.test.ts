@@ -138,6 +138,20 @@ test("start, die, destroy, and the inspect reply last: no records at any time", 
   expect([addresses(), zone.serial]).toEqual([["db 172.17.0.3"], serial + 1]);
 });
 
+test("a container that is killed before its first read returns is not taken for crashed", async () => {
+  await watch();
+  const held = hold(/^\/containers\/\w+\/json/);
+  const id = engine.run(WEB);
+  await waitFor("the inspect", () => held.hasArrived);
+  engine.emit("kill", id, { signal: "9" });
+  engine.run(DB);
+  await expectAddresses("db 172.17.0.3");
+  held.release();
+  await expectAddresses("db 172.17.0.3", "web 172.17.0.2");
+  engine.exit(id, 137);
+  await expectAddresses("db 172.17.0.3");
+});
+
 test("a slow first listing neither hides what started after it nor brings back what stopped", async () => {
   const id = engine.add(WEB);
   const held = hold(/^\/containers\/json/);

@@ -2,7 +2,7 @@
 import { isIP, isIPv6 } from "node:net";
 import { parseBoolean, splitList } from "../../platform/typed-text.js";
 import { EVERY_ADDRESS } from "../../server/listen/address.js";
-import { type Endpoint, formatEndpoint, parseEndpoint } from "../../transport/endpoint.js";
+import { type Endpoint, parseEndpoint } from "../../transport/endpoint.js";
 import { type Network, parseNetwork } from "../../transport/network.js";
 import { formatAddress, Name, parseAddress, parseTsigKey, type TsigKey } from "../../wire/index.js";
 
@@ -92,18 +92,17 @@ export const endpoint: Kind<Endpoint> = {
   parse: (value) => parseEndpoint(value),
 };
 
-export const listenEndpoint: Kind<Endpoint> = {
-  placeholder: "addr:port",
-  allowed: "addr:port, [v6]:port, or :port for every address",
-  parse(value) {
-    const port = /^\*?:?(\d+)$/.exec(value)?.[1];
-    if (port === undefined) return parseEndpoint(value.replace(/^localhost\b/i, "127.0.0.1"));
-    return {
-      ...parseEndpoint(formatEndpoint({ address: "::", port: +port })),
-      address: EVERY_ADDRESS,
-    };
-  },
-};
+export function listenEndpoint(defaultPort: number): Kind<Endpoint> {
+  return {
+    placeholder: "addr:port",
+    allowed: "addr:port, [v6]:port, or :port for every address",
+    parse(value) {
+      const port = /^\*?:?(\d+)$/.exec(value)?.[1];
+      if (port !== undefined) return { ...parseEndpoint(`[::]:${port}`), address: EVERY_ADDRESS };
+      return parseEndpoint(value.replace(/^localhost\b/i, "127.0.0.1"), defaultPort);
+    },
+  };
+}
 
 export const network: Kind<Network> = {
   placeholder: "network",

@@ -89,7 +89,7 @@ const DOCKER_ROWS = {
 
 const SERVER_ROWS = {
   listen: {
-    kind: kind.orOff(kind.listOf(kind.listenEndpoint), []),
+    kind: kind.orOff(kind.listOf(kind.listenEndpoint(53)), []),
     default: "127.0.0.1:5300",
     help: "Where to answer: a list of `addr:port`, `[v6]:port` or `:port`, or `off`. The image has `:53`.",
   },
@@ -156,7 +156,7 @@ const OPERATION_ROWS = {
   },
   enableStatus: { kind: kind.boolean, default: "false", help: "Serve the status page at /." },
   httpListen: {
-    kind: kind.listOf(kind.listenEndpoint),
+    kind: kind.listOf(kind.listenEndpoint(9218)),
     default: ":9218",
     help: "Where to serve those two, written as for LISTEN.",
   },
