@@ -114,7 +114,9 @@ export class Lab {
     let ports = 0;
     const join = async (host: Host, ...addresses: string[]) => {
       const port = `port${ports++}`;
-      await hub.ip(`link add ${port} type veth peer name ${device} netns ${host.namespace}`);
+      await hub.ip(
+        `link add ${port} type veth peer name ${device} netns ${host.namespace ?? process.pid}`,
+      );
       await hub.ip(`link set ${port} master br0 up`);
       await host.configure(device, addresses);
     };

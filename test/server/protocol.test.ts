@@ -3,8 +3,9 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { beforeAll, describe, expect, test } from "vitest";
 import { decodeMessage, Flag, Rcode } from "../../src/wire/index.js";
-import { type Ddnssd, startDdnssd, ZONE } from "../lab/ddnssd.js";
+import { type Ddnssd, runDdnssd, startDdnssd, ZONE } from "../lab/ddnssd.js";
 import { dig, values } from "../lab/dig.js";
+import { FakeDocker } from "../lab/fake-docker.js";
 import { describeLab } from "../lab/suite.js";
 import { query } from "./asker.js";
 
@@ -170,5 +171,39 @@ describe.each(ENGINES)("the %s engine", (engine) => {
         }
       },
     );
+  });
+});
+
+describeLab("the batch engine's threads", ["dig", "/proc/self"], (lab) => {
+  test("a worker that dies is replaced by one that has the changes since", async () => {
+    const engine = await FakeDocker.start(lab);
+    const daemon = await startDdnssd(lab.local, {
+      ...engine.env,
+      DDNSSD_UDP_ENGINE: "batch",
+      NODE_OPTIONS: "--import=./test/lab/probe.mjs",
+    });
+    daemon.process.signal("SIGURG");
+    await daemon.process.waitForOutput(/a UDP worker died/);
+    engine.run({ name: "web", address: "172.17.0.2" });
+    await expect.poll(() => daemon.values("web.h1", "A")).toEqual(["172.17.0.2"]);
+  });
+
+  test("without koffi, `auto` falls back and says so, and `batch` is refused", async () => {
+    const hook = lab.file(
+      "hook.mjs",
+      `export const resolve = (name, context, next) => next(name === "koffi" ? "no-koffi" : name, context);`,
+    );
+    const preload = lab.file(
+      "preload.mjs",
+      `(await import("node:module")).register("file://${hook}");`,
+    );
+    const env = { NODE_OPTIONS: `--import=${preload}` };
+    const daemon = await startDdnssd(lab.local, env);
+    expect(daemon.process.stdout).toMatch(/koffi is not installed[^]*with the portable UDP engine/);
+    expect(await daemon.values("h1", "A")).toEqual(["127.0.0.1"]);
+    expect(await runDdnssd(lab.local, ["--udp-engine", "batch"], env)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("koffi"),
+    });
   });
 });

@@ -1,0 +1,16 @@
+// Preloaded into the daemon by tests, to do what nothing outside a process can.
+// SIGURG ends its newest worker thread, and SIGWINCH prints what it holds.
+import { readdirSync } from "node:fs";
+
+let worker;
+process.on("worker", (started) => (worker = started));
+process.on("SIGURG", () => worker.terminate());
+process.on("SIGWINCH", () => {
+  globalThis.gc?.();
+  const { rss, heapUsed } = process.memoryUsage();
+  const timers = process.getActiveResourcesInfo().filter((kind) => kind === "Timeout").length;
+  const files = readdirSync("/proc/self/fd").length;
+  console.error(
+    `probe ${JSON.stringify({ rssMb: rss / 2 ** 20, heapMb: heapUsed / 2 ** 20, files, timers })}`,
+  );
+});

@@ -1,0 +1,158 @@
+// `npm run soak [-- minutes]`: container churn and query load, while one thing after another fails.
+import assert from "node:assert/strict";
+import { setTimeout as delay } from "node:timers/promises";
+import { ZONE } from "../lab/ddnssd.js";
+import { dig } from "../lab/dig.js";
+import { seededRandom } from "../lab/fake-clock.js";
+import { Lab } from "../lab/lab.js";
+import { waitFor } from "../lab/process.js";
+import { startLoad } from "./load.js";
+import { buildWorld, faultsOf, type World } from "./world.js";
+
+const DURATION_MS = 60_000 * Number(process.argv[2] ?? 20);
+const STEADY = ["steady0", "steady1", "steady2", "steady3"];
+const CHURNING = 12;
+/** The daemon is killed only in this first part of the run, so that one process lives on to show growth. */
+const KILLS_UNTIL = 0.3;
+/** A killed daemon sends no goodbyes, so Avahi may hold an SRV record for its TTL of 120 s. */
+const CONVERGE_MS = 180_000;
+
+const random = seededRandom(Number(process.env.TEST_SEED ?? 1));
+const lab = new Lab();
+let startedAt = Date.now();
+const progress = () => (Date.now() - startedAt) / DURATION_MS;
+const say = (text) =>
+  console.log(`${((Date.now() - startedAt) / 1000).toFixed(0).padStart(5)} s  ${text}`);
+
+function run({ docker }: World, name: string) {
+  const port = 8000 + Math.floor(random() * 20_000);
+  return docker.run(
+    name,
+    ["-l", "dnssd._http.port=80", "-l", `dnssd._http.aliases=www-${name}`, "-p", `${port}:80`],
+    ["sleep", "86400"],
+  );
+}
+
+async function churn(world: World) {
+  let changes = 0;
+  while (progress() < 1) {
+    const name = `churn${Math.floor(random() * CHURNING)}`;
+    // A name that is taken is freed instead. Both fail while Docker is away.
+    await run(world, name)
+      .catch(() => world.docker.docker("rm", "-f", name))
+      .then(
+        () => changes++,
+        () => delay(1000),
+      );
+    await delay(500 * random());
+  }
+  return changes;
+}
+
+async function breakThings(world: World) {
+  const faults = Object.entries(faultsOf(world));
+  const samples = [];
+  const tally = { faults: 0, kills: 0 };
+  for (; progress() < 1; tally.faults++) {
+    const [name, fault] = faults[tally.faults % faults.length];
+    // Some outlast every deadline, and the fleet's lease.
+    const lasts = random() < 0.3 ? 40_000 : 2000 + 10_000 * random();
+    say(name);
+    await fault(() => delay(lasts));
+    await delay(5000);
+    if (progress() > KILLS_UNTIL) samples.push(await probe(world));
+    else if (tally.faults % 3 === 0) {
+      say("daemon killed");
+      await world.daemon.process.stop("SIGKILL");
+      await delay(3000);
+      world.daemon = await world.startDaemon();
+      tally.kills++;
+    }
+  }
+  return { samples, ...tally };
+}
+
+async function probe({ daemon: { process } }: World) {
+  const before = process.stderr.length;
+  process.signal("SIGWINCH");
+  return JSON.parse(
+    await waitFor("the probe", () => /probe (.*)\n/.exec(process.stderr.slice(before))?.[1]),
+  );
+}
+
+/** Throws unless every view has exactly Docker's containers, each with its port. */
+async function compareViews({ docker, daemon, h2, knot, avahi }: World) {
+  const listed = (await docker.docker("ps", "--format", "{{.Names}} {{.Ports}}")).split("\n");
+  const truth = listed.map((line) => line.replace(/ .*?0\.0\.0\.0:(\d+).*/, " $1")).sort();
+  const wanted = truth.flatMap((each) => {
+    const [name, port] = each.split(" ");
+    const instance = `${name}._http._tcp`;
+    return [
+      `${instance} SRV 0 0 ${port} h1`,
+      `${instance} TXT ""`,
+      `_http._tcp PTR ${instance}`,
+      `www-${name} CNAME h1`,
+    ];
+  });
+  for (const [view, server] of Object.entries({ daemon, h2, knot })) {
+    const { text } = await dig({ ...server, host: lab.local }, ZONE, "AXFR");
+    const all = text
+      .replaceAll(`.${ZONE}.`, "")
+      .replace(/\s+\d+\s+IN\s+(\w+)\s+/g, " $1 ")
+      .split("\n");
+    const records = all
+      .filter((line) => /steady|churn/.test(line) && !line.startsWith("_ddnssd"))
+      .sort();
+    assert.deepEqual({ view, records }, { view, records: wanted.sort() });
+  }
+  const seen = (await avahi.browse("_http._tcp")).map(
+    ({ instance, port }) => `${instance} ${port}`,
+  );
+  assert.deepEqual([...new Set(seen)].sort(), truth);
+  return truth.length;
+}
+
+/** Compares the first third of the samples with the last, by their medians. */
+function assertFlat(samples) {
+  const third = Math.ceil(samples.length / 3);
+  const median = (some, key) =>
+    some.map((sample) => sample[key]).sort((a, b) => a - b)[some.length >> 1];
+  for (const [key, slack] of Object.entries({ rssMb: 10, heapMb: 2, files: 4, timers: 6 })) {
+    const [early, late] = [samples.slice(0, third), samples.slice(-third)].map((some) =>
+      median(some, key),
+    );
+    say(`${key}: ${+early.toFixed(1)}, then ${+late.toFixed(1)}`);
+    assert.ok(late - early <= slack, `${key} grew`);
+  }
+}
+
+let world: World;
+try {
+  world = await buildWorld(lab);
+  for (const name of STEADY) await run(world, name);
+  await waitFor("the first records", () => compareViews(world));
+  // Avahi keeps a cache only of what somebody browses.
+  world.avahi.watch("_http._tcp");
+  const loads = { h1: startLoad(world.daemon, STEADY), h2: startLoad(world.h2, STEADY) };
+  for (const load of Object.values(loads)) lab.defer(load.stop);
+
+  startedAt = Date.now();
+  const [changes, { samples, faults, kills }] = await Promise.all([
+    churn(world),
+    breakThings(world),
+  ]);
+  say(`${changes} container changes, ${faults} faults and ${kills} kills`);
+  for (const [host, { counts }] of Object.entries(loads)) say(`${host}: ${JSON.stringify(counts)}`);
+  say(
+    `all views agree on ${await waitFor("the views to agree", () => compareViews(world), CONVERGE_MS)} containers`,
+  );
+  for (const { counts } of Object.values(loads))
+    assert.ok(counts.NXDOMAIN === 0 && counts.NOERROR > counts.sent / 2);
+  assertFlat(samples);
+  say("passed");
+} catch (error) {
+  console.error(world?.daemon.process.output.slice(-8000));
+  throw error;
+} finally {
+  await lab.close();
+}

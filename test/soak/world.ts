@@ -1,0 +1,98 @@
+// Host h1 has Docker and the daemon, with mDNS, a mirror and the fleet on. Avahi has a host of its
+// own. PostgreSQL, the mirror's Knot and a second fleet member are on the host that runs the soak.
+import { readFileSync } from "node:fs";
+import { startAvahi } from "../lab/avahi.js";
+import { startDdnssd, ZONE } from "../lab/ddnssd.js";
+import { startDocker } from "../lab/docker.js";
+import type { Lab } from "../lab/lab.js";
+import { startKnot } from "../lab/name-servers.js";
+import { startPostgres } from "../lab/postgres.js";
+
+const HERE = "192.0.2.1";
+const PROBE = new URL("../lab/probe.mjs", import.meta.url);
+
+export async function buildWorld(lab: Lab) {
+  const [h1, laptop] = [await lab.host(), await lab.host()];
+  await lab.lan([
+    [lab.local, `${HERE}/24`],
+    [h1, "192.0.2.10/24"],
+    [laptop, "192.0.2.20/24"],
+  ]);
+  const docker = await startDocker(h1, { "live-restore": true });
+  const postgres = await startPostgres(lab.local, { address: HERE });
+  const knot = await startKnot(lab.local, {
+    address: HERE,
+    zones: { [ZONE]: "@ 60 SOA ns.example. me 1 60 60 60 60\n@ 60 NS ns.example.\n" },
+    config: "acl:\n  - id: lab\n    address: 192.0.2.0/24\n    action: [update, transfer]",
+    zoneConfig: "    acl: lab",
+  });
+  const fleet = { DDNSSD_FLEET_URL: postgres.url(), DDNSSD_TRANSFER_ALLOW: "192.0.2.0/24" };
+  const startDaemon = () =>
+    startDdnssd(
+      h1,
+      {
+        ...docker.env,
+        ...fleet,
+        DDNSSD_LISTEN: "192.0.2.10:53",
+        DDNSSD_MDNS: "true",
+        DDNSSD_BACKEND: "rfc2136",
+        DDNSSD_RFC2136_SERVER: `${HERE}:${knot.port}`,
+        DDNSSD_ENABLE_METRICS: "true",
+        NODE_OPTIONS: `--expose-gc --import=${PROBE}`,
+      },
+      { waitFor: /"started"/ },
+    );
+  return {
+    docker,
+    postgres,
+    knot,
+    avahi: await startAvahi(laptop),
+    daemon: await startDaemon(),
+    startDaemon,
+    h2: await startDdnssd(lab.local, {
+      ...fleet,
+      DDNSSD_HOSTNAME: "h2",
+      DDNSSD_LISTEN: `${HERE}:5302`,
+    }),
+  };
+}
+
+export type World = Awaited<ReturnType<typeof buildWorld>>;
+
+/** Each fault calls `wait` while it lasts, and then mends what it broke. */
+export function faultsOf(
+  world: World,
+): Record<string, (wait: () => Promise<void>) => Promise<void>> {
+  const { docker, postgres, knot } = world;
+  const freeze = (pids) => async (wait) => {
+    const frozen = pids();
+    const signalAll = (signal) => knot.host.try(["kill", `-${signal}`, ...frozen.map(String)]);
+    await signalAll("STOP");
+    await wait();
+    await signalAll("CONT");
+  };
+  const restart = (stop, start) => async (wait) => {
+    await stop();
+    await wait();
+    await start();
+  };
+  const withChildren = (pid) => [
+    pid,
+    ...readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").split(" ").filter(Boolean),
+  ];
+  return {
+    "Docker stopped": restart(
+      () => docker.process.stop(),
+      () => docker.start(),
+    ),
+    "Docker frozen": freeze(() => [docker.process.pid]),
+    "PostgreSQL stopped": restart(postgres.stop, postgres.start),
+    "PostgreSQL frozen": freeze(() => withChildren(postgres.process.pid)),
+    "provider stopped": restart(
+      () => knot.process.stop(),
+      () => (knot.process = knot.host.start(knot.process.command)),
+    ),
+    "provider frozen": freeze(() => [knot.process.pid]),
+    "worker thread died": async () => world.daemon.process.signal("SIGURG"),
+  };
+}
