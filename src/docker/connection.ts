@@ -54,7 +54,7 @@ export function explainFailure({ url, options }: EngineAddress, error: unknown):
       fix: `in a container, run with --group-add ${group}; otherwise add the user to that group`,
     };
   }
-  const isMissing = codeOf(error) === "ENOENT";
+  const isMissing = codeOf(error) === "ENOENT" && socketPath;
   return {
     reason: reason(isMissing ? "there is no such socket" : messageOf(error).trim()),
     fix: `start Docker${isMissing ? ` or mount its socket (-v ${SYSTEM_SOCKET}:${SYSTEM_SOCKET})` : ""}, correct DOCKER_HOST, or set DDNSSD_DOCKER=false`,

@@ -1,6 +1,8 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import { codeOf, messageOf, UserError } from "./errors.js";
 
+export const UNDECODED = "\ufffd";
+
 const REASONS: Readonly<Record<string, string>> = {
   ENOENT: "there is no such file",
   EACCES: "this user may not read it",
@@ -36,14 +38,22 @@ export function readBoundedFile(path: string, maxBytes: number): Buffer {
 /** UTF-8 or UTF-16, with or without a byte-order mark. Every kind of line end becomes LF. */
 export function decodeText(bytes: Buffer, path: string): string {
   const encoding = detectEncoding(bytes);
-  const toLf = (text: string): string => text.replace(/\r+\n|\r/g, "\n");
   try {
     return toLf(new TextDecoder(encoding, { fatal: true }).decode(bytes));
   } catch {
-    const text = toLf(new TextDecoder(encoding).decode(bytes));
-    const line = text.slice(0, text.indexOf("\ufffd")).split("\n").length;
+    const text = decodeLoosely(bytes);
+    const line = text.slice(0, text.indexOf(UNDECODED)).split("\n").length;
     throw new UserError(`${path}:${line}: not ${encoding.toUpperCase()}; save the file as UTF-8`);
   }
+}
+
+/** The same, but bad bytes become UNDECODED, for a parser that can overlook them in comments. */
+export function decodeLoosely(bytes: Buffer): string {
+  return toLf(new TextDecoder(detectEncoding(bytes)).decode(bytes));
+}
+
+function toLf(text: string): string {
+  return text.replace(/\r{0,2}\n|\r/g, "\n");
 }
 
 /** Without a mark, UTF-16 shows by the zero byte in its first character. */

@@ -1,4 +1,5 @@
 // The lexical layer of master files (RFC 1035 §5.1): words, quotes, comments and parentheses.
+import { UNDECODED } from "../platform/text-file.js";
 import { FormatError } from "../wire/index.js";
 
 export interface Entry {
@@ -42,7 +43,10 @@ export function* splitEntries(text: string): Generator<Entry> {
       isOpen = !isOpen;
     } else if (!SPACE.test(char)) {
       at = wordEnd(text, start, line);
-      entry.words.push(text.slice(start, at));
+      const word = text.slice(start, at);
+      if (word.includes(UNDECODED))
+        throw new MasterFileError(line, "not UTF-8; save the file as UTF-8");
+      entry.words.push(word);
     }
   }
   if (isOpen) throw new MasterFileError(entry.line, '"(" is never closed');

@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { type Cancel, type Clock, every } from "../platform/clock.js";
 import { codeOf, UserError } from "../platform/errors.js";
-import { readTextFile } from "../platform/text-file.js";
+import { decodeLoosely, readBoundedFile } from "../platform/text-file.js";
 import type { Name, ResourceRecord } from "../wire/index.js";
 import { MasterFileError } from "./master-entries.js";
 import { parseZone } from "./master-file.js";
@@ -12,7 +12,7 @@ const POLL_MS = 250;
 /** Throws a UserError that names the file, the line and the cause. */
 export function readZoneFile(path: string, apex: Name, defaultTtl: number): ResourceRecord[] {
   try {
-    return parseZone(readTextFile(path, MAX_ZONE_FILE_BYTES), apex, defaultTtl);
+    return parseZone(decodeLoosely(readBoundedFile(path, MAX_ZONE_FILE_BYTES)), apex, defaultTtl);
   } catch (error) {
     if (!(error instanceof MasterFileError)) throw error;
     throw new UserError(`${path}:${error.line}: ${error.message.slice(0, 500)}`);

@@ -109,7 +109,10 @@ describeLab("the daemon", ["dig", "openssl"], (lab) => {
     const folder = lab.folder();
     const request =
       "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=lab -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem";
-    await lab.local.run(["openssl", ...request.split(" ")], { cwd: folder });
+    const newCertificate = () => lab.local.run(["openssl", ...request.split(" ")], { cwd: folder });
+    await newCertificate();
+    renameSync(`${folder}/cert.pem`, `${folder}/ca.pem`);
+    await newCertificate();
     const [cert, key] = ["cert", "key"].map((name) => readFileSync(`${folder}/${name}.pem`));
     const relay = (socket) => pipeline(socket, connect(engine.socket), socket, () => undefined);
     const port = await freePort();

@@ -39,6 +39,10 @@ test.each([
   ["as UTF-16LE", Buffer.from(`\ufeff${FILE}`, "utf16le")],
   ["as UTF-16BE", Buffer.from(`\ufeff${FILE}`, "utf16le").swap16()],
   ["as UTF-16 with no mark", Buffer.from(FILE, "utf16le")],
+  [
+    "with a Latin-1 comment",
+    Buffer.concat([Buffer.from("; caf\xe9\n", "latin1"), Buffer.from(FILE)]),
+  ],
   ["in lower case", FILE.toLowerCase()],
   [
     "with tabs, trailing space and no last line end",
