@@ -1,6 +1,6 @@
 // Counts the requests that the daemon makes of Route53, through the real SDK, at a local server
 // that enforces Route53's limits. Counts do not depend on the machine.
-import { startDdnssd } from "../../test/lab/ddnssd.js";
+import { runDdnssd, startDdnssd } from "../../test/lab/ddnssd.js";
 import { FakeDocker } from "../../test/lab/fake-docker.js";
 import { FakeRoute53 } from "../../test/lab/fake-route53.js";
 import { Lab } from "../../test/lab/lab.js";
@@ -23,6 +23,7 @@ try {
   const [cloud, docker] = await Promise.all([new FakeRoute53().open(lab), FakeDocker.start(lab)]);
   const env = { ...docker.env, ...cloud.env(), DDNSSD_BASE_DOMAIN: `svc.${PROVIDER_ZONE}` };
   const start = () => startDdnssd(lab.local, env, { waitFor: /in step with/ });
+  const held = () => [...cloud.sets.values()].reduce((sum, set) => sum + set.values.length, 0);
   const rows = {};
 
   /** An address, an SRV, a TXT and a PTR value for each container, and a PTR value for each type. */
@@ -33,10 +34,10 @@ try {
     act: () => unknown,
   ) => {
     const records = containers && 4 * containers + TYPES;
-    const before = (await cloud.dump()).length;
+    const before = held();
     cloud.requests.length = 0;
     await act();
-    await waitFor(`${records} records`, async () => (await cloud.dump()).length === records);
+    await waitFor(`${records} records`, () => held() === records);
     const changes = cloud.changeRequests;
     rows[title] = {
       "records changed": Math.abs(records - before),
@@ -62,7 +63,8 @@ try {
     await daemon.process.stop("SIGHUP");
     daemon = await start();
   });
-  await measure("TERM", 0, undefined, () => daemon.process.stop());
+  await daemon.process.stop("SIGHUP");
+  await measure("ddnssd prune", 0, undefined, () => runDdnssd(lab.local, ["prune", "h1"], env));
 
   console.log(
     `${CONTAINERS} containers over ${TYPES} service types. ddns-sd makes a request for each record.`,
