@@ -1,5 +1,6 @@
 // Installing with no network, from the tarballs that `npm ci` left in npm's cache.
 import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import { vi } from "vitest";
 import type { Lab } from "../lab/lab.js";
 
 interface Locked {
@@ -23,6 +24,11 @@ export function lockedPackages() {
       const file = `${name.split("/").at(-1)}-${entry.version}.tgz`;
       return [path, { resolved: `https://registry.npmjs.org/${name}/-/${file}`, ...entry }];
     });
+}
+
+/** Installs write and remove a great many files, so this puts them on the sandbox's tmpfs. */
+export function keepFoldersInMemory() {
+  vi.stubEnv("TMPDIR", "/run");
 }
 
 /** The project as a fresh clone has it, to build in without touching the dist/ that tests run. */

@@ -6,7 +6,7 @@ import { testEnv, ZONE } from "../lab/ddnssd.js";
 import { freePort } from "../lab/lab.js";
 import type { Env } from "../lab/process.js";
 import { describeLab } from "../lab/suite.js";
-import { copyCheckout, fillCache, lockedPackages } from "./checkout.js";
+import { copyCheckout, fillCache, keepFoldersInMemory, lockedPackages } from "./checkout.js";
 
 const PROGRAM = `
 import { createClient, type Service } from "ddnssd";
@@ -22,16 +22,18 @@ describeLab("the package", ["sandbox", "npm", "git"], (lab) => {
   const run = (cwd: string, ...command: string[]) => lab.local.run(command, { cwd, env });
 
   beforeAll(async () => {
+    keepFoldersInMemory();
     const cache = lab.folder();
     await fillCache(lab, cache);
     env = { npm_config_cache: cache, npm_config_offline: "true", npm_config_audit: "false" };
+    // As on a machine with no compiler. dockerode's SSH support would build optional add-ons.
+    env.NODE_GYP_FORCE_PYTHON = "/bin/false";
   });
 
   async function tarball() {
     const checkout = copyCheckout(lab);
     symlinkSync(resolve("node_modules"), `${checkout}/node_modules`);
-    await run(checkout, "npm", "pack");
-    return `${checkout}/${readdirSync(checkout).find((file) => file.endsWith(".tgz"))}`;
+    return `${checkout}/${(await run(checkout, "npm", "pack", "--silent")).trim()}`;
   }
 
   async function gitUrl() {

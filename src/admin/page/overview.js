@@ -7,7 +7,11 @@ const PART_NAMES = {
   mdns: "mDNS",
   forward: "Forwarding",
   fleet: "Fleet",
-  transfers: "Transfers",
+  route53: "Route53",
+  power_dns: "PowerDNS",
+  azure: "Azure DNS",
+  rfc2136: "RFC 2136",
+  log: "Log mirror",
 };
 /** As in the chart's viewBox. */
 const CHART = { width: 119, height: 100 };
