@@ -2,34 +2,46 @@ import fc from "fast-check";
 import { expect, test, vi } from "vitest";
 import { isSharedSerial } from "../../src/fleet/serials.js";
 import { Journal } from "../../src/server/transfer/journal.js";
+import { levelSets } from "../../src/server/transfer/ttls.js";
 import { Type } from "../../src/wire/index.js";
 import { line, lines, newZone, owner } from "../lab/zones.js";
 
-const contentOf = (zone) => lines(zone.tree.snapshot().filter(({ type }) => type !== Type.SOA));
+const contentOf = (zone) =>
+  lines([...levelSets(zone.tree.snapshot())].filter(({ type }) => type !== Type.SOA));
 
 test("the steps from any serial lead a strict secondary to the zone", () => {
-  const texts = ["a A 10.0.0.1", "A 30 A 10.0.0.1", 't TXT "x"', 't TXT "y"', "b AAAA ::1"];
+  const texts = [
+    "a A 10.0.0.1",
+    "A 30 A 10.0.0.1",
+    't TXT "x"',
+    't TXT "y"',
+    "a 90 A 10.0.0.2",
+    "a 10 A 10.0.0.3",
+  ];
   const edit = fc.tuple(fc.constantFrom("p", "q", "r"), fc.subarray(texts));
   fc.assert(
-    fc.property(fc.array(fc.array(edit, { maxLength: 4 }), { minLength: 1 }), (versions) => {
-      const zone = newZone();
-      zone.serialPolicy = (serial) => serial;
-      const journal = new Journal(zone, { isSharedSerial: () => true });
-      const history = new Map<number, string[]>();
-      for (const edits of versions) {
-        history.set(zone.serial, contentOf(zone));
-        for (const [id, records] of edits) zone.apply([owner(id, records.join("\n"))]);
-        zone.apply([], { serial: zone.serial + 1 });
-      }
-      for (const [serial, content] of history) {
-        const copy = new Set(content);
-        for (const { removed, added } of journal.since(serial)) {
-          for (const record of removed) expect(copy.delete(line(record))).toBe(true);
-          for (const record of added) expect(copy.size + 1).toBe(copy.add(line(record)).size);
+    fc.property(
+      fc.array(fc.array(edit, { maxLength: 4 }), { minLength: 1, maxLength: 6 }),
+      (versions) => {
+        const zone = newZone();
+        zone.serialPolicy = (serial) => serial;
+        const journal = new Journal(zone, { isSharedSerial: () => true });
+        const history = new Map<number, string[]>();
+        for (const edits of versions) {
+          history.set(zone.serial, contentOf(zone));
+          for (const [id, records] of edits) zone.apply([owner(id, records.join("\n"))]);
+          zone.apply([], { serial: zone.serial + 1 });
         }
-        expect([...copy].sort()).toEqual(contentOf(zone));
-      }
-    }),
+        for (const [serial, content] of history) {
+          const copy = new Set(content);
+          for (const { removed, added } of journal.since(serial)) {
+            for (const record of removed) expect(copy.delete(line(record))).toBe(true);
+            for (const record of added) expect(copy.size + 1).toBe(copy.add(line(record)).size);
+          }
+          expect([...copy].sort()).toEqual(contentOf(zone));
+        }
+      },
+    ),
   );
 });
 

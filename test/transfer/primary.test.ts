@@ -148,6 +148,22 @@ describe("IXFR, RFC 1995", () => {
     expect((await ask({ type: "IXFR", ...query })).records).toEqual(records);
   });
 
+  test("RFC 2181 §5.2: a set has its least TTL, and is replaced when that changes", async () => {
+    const { zone, ask } = setUp();
+    zone.apply([owner("long", "a 90 A 10.0.0.2")]);
+    expect((await ask()).records).toEqual([2, a, "a 60 A 10.0.0.2", 2]);
+    zone.apply([owner("a", "")]);
+    expect((await ask({ type: "IXFR", serial: 2 })).records).toEqual([
+      3,
+      2,
+      "a 60 A 10.0.0.2",
+      a,
+      3,
+      "a 90 A 10.0.0.2",
+      3,
+    ]);
+  });
+
   test("in a fleet, a transfer waits for the serial that covers what is served", async () => {
     const { zone, ask } = setUp({ isSharedSerial: () => true });
     zone.apply([owner("b", b)], { serial: 1 });

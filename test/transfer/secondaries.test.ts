@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { type Ddnssd, startDdnssd, ZONE } from "../lab/ddnssd.js";
 import { values } from "../lab/dig.js";
@@ -42,6 +43,7 @@ describeLab("real secondaries", ["sandbox", "dig", "knotd", "nsd", "named"], (la
     daemon = await startDdnssd(host, {
       ...engine.env,
       DDNSSD_LISTEN: "192.0.2.10:53",
+      DDNSSD_ZONE_FILE: lab.file("zone", "static A 10.0.0.1"),
       DDNSSD_TSIG_KEY: KEY,
       DDNSSD_TRANSFER_ALLOW: "192.0.2.0/24",
       DDNSSD_NOTIFY: NAMES.map((name) => `192.0.2.53:${PORTS[name]}`).join(),
@@ -65,6 +67,15 @@ describeLab("real secondaries", ["sandbox", "dig", "knotd", "nsd", "named"], (la
     await run("last", "172.17.0.5");
     expect(wholeTransfers()).toBe(before);
     expect(secondaries.Knot.process.output).toMatch(/IXFR, incoming.*finished/);
+    await expectAllToFollow();
+  });
+
+  test("each follows by IXFR when a set comes to have several TTLs", async () => {
+    const before = wholeTransfers();
+    writeFileSync(daemon.env.DDNSSD_ZONE_FILE, "_http._tcp 10 PTR other._http._tcp");
+    await expect.poll(() => daemon.values("static", "A")).toEqual([]);
+    await run("mixed", "172.17.0.8");
+    expect(wholeTransfers()).toBe(before);
     await expectAllToFollow();
   });
 

@@ -3,6 +3,7 @@ import { isIdentical, recordKey, type ResourceRecord, soaOf } from "../../wire/i
 import type { Difference } from "../../zone/claims.js";
 import { serialLead } from "../../zone/serial.js";
 import type { Zone, ZoneChange } from "../../zone/zone.js";
+import { levelChange } from "./ttls.js";
 
 /** A secondary that is further behind gets the whole zone. */
 export const MAX_JOURNAL_BYTES = 8 * 1024 * 1024;
@@ -30,14 +31,15 @@ export class Journal {
   /** By the serial that each starts from, oldest first. */
   private readonly steps = new Map<number, Step>();
   private bytes = 0;
-  /** The SOA of the last version, and the net change since. Undefined if that is not known. */
+  /** The SOA of the last version. */
   private base: ResourceRecord;
+  /** The net change since then, or undefined if that is not known. */
   private draft: Draft | undefined = new Draft();
   private isWaitingForSerial = false;
   private readonly waiters: (() => void)[] = [];
 
   constructor(
-    zone: Zone,
+    private readonly zone: Zone,
     private readonly options: JournalOptions = {},
   ) {
     this.base = zone.soa;
@@ -68,7 +70,8 @@ export class Journal {
     const { added, removed, soa, previousSoa } = change;
     if (added.length + removed.length === 0 && soa === previousSoa) return;
     const { isSharedSerial, onStaleSerial, maxBytes = MAX_JOURNAL_BYTES } = this.options;
-    if (this.draft?.absorb(change, maxBytes) === false) this.draft = undefined;
+    const isWhole = this.draft?.absorb(levelChange(change, this.zone.tree), maxBytes);
+    if (!isWhole) this.draft = undefined;
 
     if (serialLead(soaOf(soa).serial, soaOf(this.base).serial) > 0)
       return this.close(soa, maxBytes);

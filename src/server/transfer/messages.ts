@@ -11,6 +11,7 @@ import {
   typeName,
 } from "../../wire/index.js";
 import type { Step } from "./journal.js";
+import { levelSets } from "./ttls.js";
 
 /** A compression pointer reaches no further, so larger messages would make a larger transfer. */
 const MESSAGE_BYTES = 16 * 1024;
@@ -21,7 +22,7 @@ export function* wholeZone(
   snapshot: readonly ResourceRecord[],
 ): Generator<ResourceRecord> {
   yield soa;
-  for (const record of snapshot) if (record.type !== Type.SOA) yield record;
+  for (const record of levelSets(snapshot)) if (record.type !== Type.SOA) yield record;
   yield soa;
 }
 
