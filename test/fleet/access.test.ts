@@ -3,6 +3,7 @@ import { beforeAll, expect, test } from "vitest";
 import { describeDatabase } from "../../src/fleet/connection.js";
 import { runDdnssd, startDdnssd, ZONE } from "../lab/ddnssd.js";
 import { FakeDocker } from "../lab/fake-docker.js";
+import { freePort } from "../lab/lab.js";
 import { type Postgres, POSTGRES_NEEDS, startPostgres } from "../lab/postgres.js";
 import { describeLab } from "../lab/suite.js";
 import { digTransfer, KEY } from "../transfer/secondaries.js";
@@ -18,12 +19,22 @@ test.each([
   expect(() => describeDatabase(url)).not.toThrow(/hunter2/);
 });
 
-describeLab("access to the database", [...POSTGRES_NEEDS, "dig"], (lab) => {
-  let postgres: Postgres;
+describeLab("access to the database", [...POSTGRES_NEEDS, "dig", "openssl"], (lab) => {
+  let postgres: Postgres, certificate: string;
   const check = async (url: string) => runDdnssd(lab.local, ["check"], { DDNSSD_FLEET_URL: url });
 
   beforeAll(async () => {
-    postgres = await startPostgres(lab.local, { hba: "host all guarded all scram-sha-256" });
+    const folder = lab.folder();
+    const key = `${folder}/key.pem`;
+    certificate = `${folder}/certificate.pem`;
+    const request =
+      "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=localhost -addext subjectAltName=DNS:localhost,IP:127.0.0.1";
+    await lab.local.run(["openssl", ...request.split(" "), "-keyout", key, "-out", certificate]);
+    await lab.local.run(["chown", "postgres", key]);
+    postgres = await startPostgres(lab.local, {
+      hba: "host all guarded all scram-sha-256",
+      settings: { ssl: "on", ssl_key_file: key, ssl_cert_file: certificate },
+    });
     await postgres.sql(`
       CREATE ROLE guarded LOGIN PASSWORD 'p@ss/word'; CREATE ROLE plain LOGIN; CREATE ROLE other LOGIN;
       CREATE DATABASE owned OWNER guarded;
@@ -45,8 +56,10 @@ describeLab("access to the database", [...POSTGRES_NEEDS, "dig"], (lab) => {
     expect(logged[0]).not.toContain("hunter2");
   });
 
-  test("the owner of a database needs nothing else", async () => {
-    await expectAgreement(startMember(postgres.url("owned", "guarded:p%40ss%2Fword"), "h1"));
+  test("the owner of a database needs nothing else, with or without TLS", async () => {
+    const url = postgres.url("owned", "guarded:p%40ss%2Fword");
+    const overTls = `${url}?sslmode=verify-full&sslrootcert=${certificate}`;
+    await expectAgreement(startMember(url, "h1"), startMember(overTls, "h2"));
   });
 
   test("the grants that it asks for are enough, and ddnssd check agrees", async () => {
@@ -74,8 +87,16 @@ describeLab("access to the database", [...POSTGRES_NEEDS, "dig"], (lab) => {
     await postgres.stop();
     const engine = await FakeDocker.start(lab);
     engine.add({ name: "web", address: "172.17.0.2" });
-    const env = { ...engine.env, DDNSSD_FLEET_URL: postgres.url(), DDNSSD_TSIG_KEY: KEY };
-    const h1 = await startDdnssd(lab.local, env);
+    const http = `127.0.0.1:${await freePort()}`;
+    const metrics = async () => (await fetch(`http://${http}/metrics`)).text();
+    const h1 = await startDdnssd(lab.local, {
+      ...engine.env,
+      DDNSSD_FLEET_URL: postgres.url(),
+      DDNSSD_TSIG_KEY: KEY,
+      DDNSSD_ENABLE_METRICS: "true",
+      DDNSSD_HTTP_LISTEN: http,
+    });
+    await expect.poll(metrics).toMatch(/^ddnssd_fleet_hosts 0$/m);
     await expect.poll(() => h1.values("web.h1", "A")).toEqual(["172.17.0.2"]);
     expect((await h1.dig("web.h2", "A")).text).toMatch(
       /SERVFAIL[^]*database has not been read yet/,
@@ -86,5 +107,6 @@ describeLab("access to the database", [...POSTGRES_NEEDS, "dig"], (lab) => {
     await postgres.start();
     await expect.poll(() => h1.values("web.h2", "A")).toEqual(["10.0.0.2"]);
     await expect.poll(async () => (await h1.dig(`gone.${ZONE}.`, "A")).status).toBe("NXDOMAIN");
+    await expect.poll(metrics).toMatch(/^ddnssd_fleet_hosts 2$/m);
   });
 });
