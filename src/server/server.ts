@@ -39,6 +39,7 @@ export class DnsServer {
   private readonly handlers = { transfer: [] as Handler[], outside: [] as Handler[] };
   private readonly secret = randomBytes(20);
   private readonly listeners: Listener[] = [];
+  private readonly whenListening: (() => void)[] = [];
   private readonly closing = new AbortController();
 
   constructor(
@@ -53,6 +54,10 @@ export class DnsServer {
   /** See Handlers for the two kinds. A request that no handler takes is refused. */
   handle(kind: "transfer" | "outside", handler: Handler): void {
     this.handlers[kind].push(handler);
+  }
+
+  onListening(action: () => void): void {
+    this.whenListening.push(action);
   }
 
   /** For handlers that answer from this zone or another, such as a reverse zone. */
@@ -87,6 +92,7 @@ export class DnsServer {
       }
       await listener.start?.();
     }
+    for (const action of this.whenListening) action();
     return batch ? "batch" : "portable";
   }
 

@@ -1,5 +1,4 @@
 import { isSharedSerial } from "../../fleet/serials.js";
-import { sleep } from "../../platform/clock.js";
 import { Journal } from "../../server/transfer/journal.js";
 import { Notifier } from "../../server/transfer/notifier.js";
 import { Primary } from "../../server/transfer/primary.js";
@@ -34,17 +33,11 @@ export function startTransfers(daemon: Daemon): Part {
   const misconfigured = notify.length > 0 && !isOpen ? [NOBODY_MAY_TRANSFER] : [];
   for (const problem of misconfigured) log.warn(formatProblem(problem));
   const notifiers = notify.map((each) => new Notifier(each, { zone, key, clock, random, log }));
-  for (const notifier of notifiers) void untilListening(daemon).then(() => notifier.run());
+  // A secondary that was told any sooner would find nobody, and wait for an hour.
+  for (const notifier of notifiers) server.onListening(() => void notifier.run());
   return {
     stop: () => notifiers.forEach((notifier) => notifier.stop()),
     reconcile: () => notifiers.forEach((notifier) => notifier.repeat()),
     problems: () => [...misconfigured, ...notifiers.flatMap(({ problem }) => problem ?? [])],
   };
-}
-
-/** A secondary that was told before the server listens would find nobody, and wait for an hour. */
-async function untilListening({ parts, clock }: Daemon): Promise<void> {
-  const isServer = (part: Part): boolean =>
-    part.health?.().some((health) => health.part === "server") ?? false;
-  while (!parts.some(isServer)) await sleep(clock, 20);
 }
