@@ -1,0 +1,37 @@
+// No image can be pulled in the lab, so one of busybox and this machine's Node stands in for Node's.
+import { cpSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import type { DockerEngine } from "../lab/docker.js";
+import type { Lab } from "../lab/lab.js";
+import { findProgram } from "../lab/process.js";
+import { fillCache } from "./checkout.js";
+
+export async function importBaseImage(lab: Lab, { env }: DockerEngine) {
+  const [, tag] = /^ARG NODE_IMAGE=(.*)/m.exec(readFileSync("Dockerfile", "utf8"));
+  const root = lab.folder();
+  const copy = (from: string, to = from) =>
+    cpSync(from, root + to, { recursive: true, dereference: true });
+  for (const each of ["etc", "tmp", "usr/bin", "home/node"])
+    mkdirSync(`${root}/${each}`, { recursive: true });
+  writeFileSync(
+    `${root}/etc/passwd`,
+    "root:x:0:0::/root:/bin/sh\nnode:x:1000:1000::/home/node:/bin/sh\n",
+  );
+  writeFileSync(`${root}/etc/group`, "root:x:0:\nnode:x:1000:\n");
+
+  copy(findProgram("busybox"), "/bin/busybox");
+  for (const applet of (await lab.local.run(["busybox", "--list"])).trim().split("\n"))
+    if (applet !== "busybox") symlinkSync("busybox", `${root}/bin/${applet}`);
+  symlinkSync("/bin/env", `${root}/usr/bin/env`);
+
+  copy(process.execPath, "/usr/local/bin/node");
+  for (const library of (await lab.local.run(["ldd", process.execPath])).match(/\/\S+/g))
+    copy(library);
+  copy(dirname(dirname(realpathSync(findProgram("npm")))), "/usr/local/lib/npm");
+  symlinkSync("../lib/npm/bin/npm-cli.js", `${root}/usr/local/bin/npm`);
+
+  await fillCache(lab, `${root}/root/.npm`);
+  const settings = "ENV PATH=/usr/local/bin:/usr/bin:/bin npm_config_offline=true";
+  const script = 'tar -c -C "$1" . | docker import -c "$2" - "$3"';
+  await lab.local.run(["sh", "-c", script, "sh", root, settings, tag], { env });
+}
