@@ -9,7 +9,7 @@ import { FakeDocker } from "../lab/fake-docker.js";
 import { type Host, Lab } from "../lab/lab.js";
 import { describeLab } from "../lab/suite.js";
 import { capture, PYTHON, sendDatagram } from "./peers.js";
-import { isProbe, question } from "./simulation.js";
+import { answersIn, isProbe, question } from "./simulation.js";
 
 const published = (name: string, port = 8080) => ({
   name,
@@ -53,12 +53,14 @@ describeLab("mDNS on real links", [...AVAHI_NEEDS, PYTHON, "dig", "nft"], () => 
       .poll(() => ports().sort())
       .toEqual(containers.map((_, n) => `web${n}:${8000 + n}`).sort());
     await browser.process.stop();
-    await delay(2500);
+    const sentInAWhile = async () => {
+      const before = packets().length;
+      await delay(2500);
+      return packets().length - before;
+    };
+    await expect.poll(sentInAWhile).toBe(0);
     const sent = packets().filter(({ family }) => family === 4);
-    expect(sent.filter(isProbe).length).toBeLessThanOrEqual(3 * 8);
-    const total = packets().length;
-    await delay(2500);
-    expect(packets()).toHaveLength(total);
+    expect(sent.filter(isProbe).length).toSatisfy((count) => count >= 3 && count <= 3 * 8);
 
     const again = avahi.watch("_http._tcp", { resolve: false });
     await expect.poll(() => again.present().length).toBe(200);
@@ -94,7 +96,7 @@ describeLab("mDNS on real links", [...AVAHI_NEEDS, PYTHON, "dig", "nft"], () => 
     await join(host, "fd00::1/64");
     const address = () => direct(late, "fd00::1", "h1-docker.local", "AAAA");
     await expect.poll(address).toEqual(["h1-docker.local. 10 AAAA fd00::1"]);
-    expect(packets().filter(isProbe).length).toBeGreaterThanOrEqual(3);
+    await expect.poll(() => packets().filter(isProbe).length).toBeGreaterThanOrEqual(3);
 
     await host.ip("link del late_0");
     await daemon.process.waitForOutput(/late_0 is down/);
@@ -166,10 +168,24 @@ describeLab("mDNS on real links", [...AVAHI_NEEDS, PYTHON, "dig", "nft"], () => 
   });
 
   const FIREWALL = `table inet t { chain out {
-    type filter hook output priority 0; udp dport 5353 drop; }; }\n`;
+    type filter hook output priority 0; udp dport 5353 counter drop; }; }\n`;
+
+  test("while a firewall refuses, the log says so; then it probes and announces", async () => {
+    const { host, laptop } = await twoHosts();
+    await host.run(["nft", FIREWALL]);
+    const daemon = await startResponder(host);
+    await daemon.process.waitForOutput(/IPv4 on eth0 \(EPERM\)\. Fix: let the firewall pass/);
+    expect(await daemon.values("web._http._tcp", "SRV")).toHaveLength(1);
+    const packets = await capture(laptop);
+    // Three probes and two announcements on each family, and then the retries.
+    const refused = async () => /packets (\d+)/.exec(await host.run(["nft", "list ruleset"]))[1];
+    await expect.poll(async () => Number(await refused())).toBeGreaterThanOrEqual(2 * (5 + 3));
+    await host.run(["nft", "flush ruleset"]);
+    await expect.poll(() => answersIn(packets())).toContain("_http._tcp 4500 PTR web._http._tcp");
+    expect(packets().some(isProbe)).toBe(true);
+  });
 
   test.each([
-    ["a firewall", ["nft", FIREWALL], {}, /IPv4 on eth0 \(EPERM\)\. Fix: let the firewall pass/],
     ["no link", ["ip", "link", "del", "eth0"], {}, /no interface that is up.*--network host/],
     ["a wrong name", ["true"], { DDNSSD_MDNS_INTERFACES: "eth9" }, /eth9 does not exist.*Fix/],
   ])("with %s, the log says what to do and unicast DNS goes on", async (_, fault, env, line) => {

@@ -1,5 +1,6 @@
 import type { Endpoint } from "../../transport/endpoint.js";
 import type { Network } from "../../transport/network.js";
+import { encodeMessage } from "../../wire/index.js";
 import { MDNS_GROUP, MDNS_PORT } from "../protocol.js";
 import type { SystemInterface } from "./interfaces.js";
 import type { DropReason } from "./link-set.js";
@@ -26,6 +27,7 @@ export class Device implements Link {
   /** For each family whose last multicast failed. */
   readonly sendFailures = new Map<Family, LinkFailure>();
   private readonly members = new Map<Family, { via: string; socket: MdnsSocket }>();
+  private readonly retries = new Map<Family, number>();
 
   constructor(
     /** The latest that the system said of it. */
@@ -71,6 +73,22 @@ export class Device implements Link {
     const socket = await MdnsSocket.join(family, via);
     this.members.set(family, { via, socket });
     return socket;
+  }
+
+  /**
+   * Tries each failing family with a query that asks nothing, since an idle responder would never
+   * learn that it can send again. True once after a failure that outlasted a retry is over.
+   */
+  retrySending(): boolean {
+    let hasRecovered = false;
+    for (const family of this.families) {
+      const retries = this.retries.get(family) ?? 0;
+      const isFailing = this.sendFailures.has(family);
+      this.retries.set(family, isFailing ? retries + 1 : 0);
+      if (isFailing) this.sendOn(family, encodeMessage({}));
+      else if (retries > 1) hasRecovered = true;
+    }
+    return hasRecovered;
   }
 
   send(packet: Buffer, to?: Family | Endpoint): void {

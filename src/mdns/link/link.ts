@@ -31,7 +31,7 @@ export interface Link extends Interface {
 
 export interface LinkListener {
   up?(link: Link): void;
-  /** Its addresses or families are different, so it may be on another network. */
+  /** It has other addresses or families, or can send again: nothing said on it is sure to hold. */
   changed?(link: Link): void;
   /** Nothing can be sent on it any more. */
   down?(link: Link): void;

@@ -124,7 +124,7 @@ export class SystemLinks implements Links {
     }
     device.description = now;
     if (device.families.length === 0) this.set.remove(device);
-    else if (device.summary !== before) this.set.put(device);
+    else if (device.retrySending() || device.summary !== before) this.set.put(device);
     return failures;
   }
 
