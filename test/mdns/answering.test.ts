@@ -78,6 +78,16 @@ describe("RFC 6762 §6 responding", () => {
     expect(sim.run(0)[0].message.additionals.map(show)).toEqual(["!box 120 AAAA 2001:db8::1"]);
   });
 
+  test("§6.1: an NSEC that cannot be read does not spoil its packet", () => {
+    const sim = established();
+    const [rival] = local("box 120 A 192.0.2.9");
+    const nsec = { ...rival, type: Type.NSEC, data: "\x00\x00\x01\x40" };
+    const packet = encodeMessage({ flags: Flag.QR, answers: [rival], additionals: [nsec] });
+    packet.writeUInt16BE(0xc0ff, packet.length - nsec.data.length); // A pointer to nowhere.
+    expect(sim.lan.inject(packet.subarray(0, -1), PEER)).toEqual(["damaged"]);
+    expect([sim.lan.inject(packet, PEER), sim.counts.conflict]).toEqual([[], 1]);
+  });
+
   test("§6.3: several questions get one delayed response", () => {
     const sim = established();
     sim.ask(["box A", "web._http._tcp TXT"]);
@@ -255,6 +265,14 @@ describe("RFC 6762 §17 packet size", () => {
     sim.ask(["web._http._tcp ANY"]);
     const large = sim.run(2000).filter(({ bytes }) => bytes > 1452);
     expect(large).toMatchObject([{ message: { answers: [{ type: Type.TXT }], additionals: [] } }]);
+  });
+
+  test("additional records that did not fit are still given at once when asked for", () => {
+    const sim = established(WEB.replace('"v=1"', `"${"x".repeat(250)}" `.repeat(6)));
+    sim.ask(["_http._tcp PTR"]);
+    expect(sim.run(120)).toMatchObject([{ message: { additionals: [] } }]);
+    sim.ask(["web._http._tcp SRV"]);
+    expect(answersIn(sim.run(0))).toEqual([SRV]);
   });
 });
 

@@ -1,7 +1,8 @@
 import type { Cancel } from "../../platform/clock.js";
 import type { Endpoint } from "../../transport/endpoint.js";
-import { Opcode, Rcode, tryDecodeMessage } from "../../wire/index.js";
+import { Opcode, Rcode } from "../../wire/index.js";
 import { isResponse, MAX_PACKET_BYTES, MDNS_PORT } from "../protocol.js";
+import { decodePacket } from "./decode.js";
 import { familyOf, isOnLink, type Link, type LinkListener, type Links } from "./link.js";
 
 /** `ignored` is for a sound packet that is not mDNS. */
@@ -43,7 +44,7 @@ export class LinkSet implements Links {
     );
     if (links.length === 0) return "off_link";
     // RFC 6762 §17 counts the IP header against the limit, and IPv4's is 20 bytes shorter.
-    const message = packet.length > MAX_PACKET_BYTES + 20 ? undefined : tryDecodeMessage(packet);
+    const message = packet.length > MAX_PACKET_BYTES + 20 ? undefined : decodePacket(packet);
     if (!message) return "damaged";
     // §18.3, §18.11 and §6.
     if (message.opcode !== Opcode.QUERY || message.rcode !== Rcode.NOERROR) return "ignored";

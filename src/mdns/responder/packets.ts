@@ -16,10 +16,11 @@ export interface Parcel {
   readonly questions?: readonly Question[];
   readonly answers?: readonly ResourceRecord[];
   readonly authorities?: readonly ResourceRecord[];
+  /** Only if the whole parcel `fits`. */
   readonly additionals?: readonly ResourceRecord[];
 }
 
-/** A parcel that is too large for `limit` is taken apart, or else left to IP fragmentation. */
+/** Answers that are too large for `limit` go one by one, or else are left to IP fragmentation. */
 export function pack(parcels: Iterable<Parcel>, limit: number, flags: number): Buffer[] {
   const packets: Buffer[] = [];
   let load: Parcel[] = [];
@@ -34,14 +35,17 @@ export function pack(parcels: Iterable<Parcel>, limit: number, flags: number): B
     const isAlone = load.length === 0;
     ship();
     if (!isAlone) return place(parcel);
-    const { answers = [], additionals = [] } = parcel;
-    if (additionals.length > 0) place({ answers });
-    else if (answers.length > 1) for (const answer of answers) place({ answers: [answer] });
-    else if (weigh(newScale(MAX_PACKET_BYTES), parcel)) packets.push(encode([parcel], flags));
+    const { answers = [] } = parcel;
+    if (answers.length > 1) for (const answer of answers) place({ answers: [answer] });
+    else if (fits(parcel, MAX_PACKET_BYTES)) packets.push(encode([parcel], flags));
   };
   for (const parcel of parcels) place(parcel);
   ship();
   return packets;
+}
+
+export function fits(parcel: Parcel, limit: number): boolean {
+  return weigh(newScale(limit), parcel);
 }
 
 function newScale(limit: number): MessageWriter {

@@ -10,7 +10,7 @@ import {
   Type,
 } from "../../wire/index.js";
 import { withoutCacheFlush } from "../records.js";
-import { pack, type Parcel, RESPONSE_FLAGS } from "./packets.js";
+import { fits, pack, type Parcel, RESPONSE_FLAGS } from "./packets.js";
 import type { Entry, RecordStore } from "./store.js";
 
 /** RFC 6762 §6.7. */
@@ -36,8 +36,12 @@ export function buildResponse(
     .map((entry) => (entries.has(entry) ? [] : takeNew(store.withSiblings(entry))));
   const parcels = sets.flatMap((set): Parcel[] => {
     if (set.length === 0) return [];
-    const additionals = takeNew(set.flatMap((entry) => store.additionals(entry)).filter(mayAdd));
-    return [{ answers: set.map(recordOf), additionals: additionals.map(recordOf) }];
+    const extras = takeNew(set.flatMap((entry) => store.additionals(entry)).filter(mayAdd));
+    const parcel = { answers: set.map(recordOf), additionals: extras.map(recordOf) };
+    if (extras.length === 0 || fits(parcel, limit)) return [parcel];
+    // What is left out must not count as sent, or a question for it would wait or be forgotten.
+    for (const extra of extras) entries.delete(extra);
+    return [{ answers: parcel.answers }];
   });
   return { packets: pack(parcels, limit, RESPONSE_FLAGS), entries };
 }
