@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { LocalZone } from "../../src/mdns/local/local-zone.js";
-import { hiddenServices, unfitRecords } from "../../src/mdns/local/problems.js";
+import { crowdedNames, hiddenServices, unfitRecords } from "../../src/mdns/local/problems.js";
 import { MAX_ADDRESSES } from "../../src/mdns/local/translation.js";
 import { numberedHost, numberedInstance } from "../../src/mdns/names.js";
 import { Responder } from "../../src/mdns/responder/responder.js";
@@ -27,7 +27,9 @@ function container(id, { instance = id, target = "h1", port = 8080, txt = '""', 
 const exposed = (id, address, options = {}) =>
   container(id, { target: `${id}.h1`, port: 80, more: `${id}.h1 A ${address}`, ...options });
 const gone = (id) => owner(id, "");
-const hostOwner = (name) => owner(`${name}/host`, `${name} A 192.168.1.5`, { kind: "host" });
+const [V4, V6] = ["A 192.168.1.5", "AAAA fd00::5"];
+const hostOwner = (name, values = [V4]) =>
+  owner(`${name}/host`, values.map((value) => `${name} ${value}`).join("\n"), { kind: "host" });
 
 /** A host with a LAN and a Docker bridge. */
 function setUp({ zone = newZone(hostOwner("h1")), families = [4, 6], more = [] } = {}) {
@@ -103,6 +105,14 @@ describe("names", () => {
     sim.apply(container("web", { more: `${long} CNAME h1` }));
     expect(sim.ask(`${long} A`)).toEqual(["A 192.168.1.20"]);
     expect(sim.ask(`${long.slice(2)}-2 A`)).toEqual(["A 192.168.1.5"]);
+  });
+
+  test("an alias that spells the host's plain name does not get it", () => {
+    const sim = setUp();
+    const { zone } = sim.addHost("my-box", ["192.168.1.6/24"]);
+    zone.apply([container("web", { target: "my-box", more: "my.box CNAME my-box" })]);
+    sim.apply();
+    expect([sim.ask("my-box A"), sim.ask("my-box-2 A")]).toEqual([[], ["A 192.168.1.6"]]);
   });
 
   test("a numbered name always fits a label, and is whole UTF-8", () => {
@@ -198,13 +208,30 @@ describe("addresses", () => {
     [["fe80::5/64"], [6], ["AAAA fe80::5"]],
   ])("the host with %j and families %j is at %j", (more, families, answers) => {
     const sim = setUp({ more, families });
-    sim.apply();
+    sim.apply(hostOwner("h1", [V4, V6]));
     expect(sim.ask("h1-docker ANY")).toEqual(answers);
   });
 
-  test("a name with very many addresses is given as many as fit a packet", () => {
+  test("the host has the families that it has in the zone, or else what the link has", () => {
+    const sim = setUp({ more: ["fd00::5/64"] });
+    sim.apply(container("web", { more: "wiki CNAME h1" }));
+    for (const values of [[V4], [V4, V6], [V6]]) {
+      sim.apply(hostOwner("h1", values));
+      expect([sim.ask("h1-docker ANY"), sim.ask("wiki ANY")]).toEqual([values, values]);
+      expect(sim.ask("wiki ANY", sim.bridge)).toEqual(["A 172.23.0.1"]);
+    }
+  });
+
+  test("a name with very many addresses is given as many as fit a packet, with a warning", () => {
     const sim = setUp();
-    sim.apply(...Array.from({ length: 200 }, (_, n) => owner(`c${n}`, `pool.h1 A 172.23.1.${n}`)));
+    const pool = Array.from({ length: 200 }, (_, n) => owner(`c${n}`, `pool.h1 A 172.23.1.${n}`));
+    const problems = () => crowdedNames(sim.eth0.links.current, sim.source);
+    sim.apply(...pool.slice(0, MAX_ADDRESSES));
+    expect(problems()).toEqual([]);
+    sim.apply(...pool);
+    expect(problems()).toMatchObject([
+      { label: `pool.h1.${APEX}`, reason: "mDNS gives only 40 of its addresses on docker0" },
+    ]);
     expect(sim.ask("pool-h1 A", sim.bridge)).toHaveLength(MAX_ADDRESSES);
   });
 

@@ -3,7 +3,12 @@ import type { Link } from "../../mdns/link/link.js";
 import { linkProblems } from "../../mdns/link/problems.js";
 import { openLinks, type SystemLinks } from "../../mdns/link/system-links.js";
 import { LocalZone } from "../../mdns/local/local-zone.js";
-import { hiddenServices, renamedHost, unfitRecords } from "../../mdns/local/problems.js";
+import {
+  crowdedNames,
+  hiddenServices,
+  renamedHost,
+  unfitRecords,
+} from "../../mdns/local/problems.js";
 import type { Source } from "../../mdns/local/translation.js";
 import { MdnsMetrics } from "../../mdns/metrics.js";
 import { Responder } from "../../mdns/responder/responder.js";
@@ -78,11 +83,12 @@ export function describeLink({ name, addresses }: Link): string {
 
 export function serviceProblems(links: readonly Link[], source: Source): Problem[] {
   const outside = links.filter(({ name }) => !CONTAINER_INTERFACE.test(name));
-  return [...source.zone.owners()].flatMap((owner) => [
+  const ofOwners = [...source.zone.owners()].flatMap((owner) => [
     ...unfitRecords(owner),
     // With no link at all, that is the one thing to say.
     ...(links.length > 0 ? hiddenServices(owner, outside, source) : []),
   ]);
+  return [...ofOwners, ...crowdedNames(links, source)];
 }
 
 function healthOf(links: SystemLinks, interfaces: readonly string[]): Health {

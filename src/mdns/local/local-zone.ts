@@ -22,6 +22,7 @@ import {
   isWildcard,
   localRecords,
   localType,
+  MAX_ADDRESSES,
   servicesOf,
   type Source,
 } from "./translation.js";
@@ -60,6 +61,8 @@ export class LocalZone {
         settled: ({ name }, wanted) => onRenamed({ wanted, actual: name }),
       },
     };
+    // The host's plain name is its own responder's, even if an alias such as `my.host` spells it.
+    this.tools.pool.take({ label: source.host.firstLabel, parent: LOCAL, numbered: numberedHost });
     // Only when all containers are known can the oldest replica be given the plain name.
     const { zone } = source;
     let hasBegun = false;
@@ -112,7 +115,7 @@ export class LocalZone {
     const target = alias ? targetOf(alias) : name;
     this.hosts.set(name.key, listing);
     this.define(listing, target, (link, own) =>
-      addressRecords(own, addressesOn(link, target, source)),
+      addressRecords(own, addressesOn(link, target, source).slice(0, MAX_ADDRESSES)),
     );
   }
 

@@ -1,5 +1,5 @@
 // Why something in the zone cannot be found over mDNS.
-import { addressOf, type Name, Type } from "../../wire/index.js";
+import { addressOf, isAddress, type Name, Type } from "../../wire/index.js";
 import type { Owner } from "../../zone/owner.js";
 import type { Problem } from "../../zone/problem.js";
 import type { Interface } from "../link/link.js";
@@ -10,6 +10,7 @@ import {
   addressesOn,
   isTooLarge,
   isWildcard,
+  MAX_ADDRESSES,
   servicesOf,
   type Source,
 } from "./translation.js";
@@ -58,6 +59,21 @@ export function hiddenServices(
       reason: "the service is on no outside link, so other machines will not see it over mDNS",
       fix: cureFor(service, source),
     }));
+}
+
+/** The names of which a link is told only some addresses. */
+export function crowdedNames(links: readonly Interface[], source: Source): Problem[] {
+  const records = [...source.zone.owners()].flatMap(({ records }) => records.filter(isAddress));
+  return [...new Map(records.map(({ name }) => [name.key, name])).values()].flatMap((name) =>
+    links
+      .filter((link) => addressesOn(link, name, source).length > MAX_ADDRESSES)
+      .map((link): Problem => ({
+        severity: "warning",
+        label: name.toString(),
+        reason: `mDNS gives only ${MAX_ADDRESSES} of its addresses on ${link.name}`,
+        fix: "ask unicast DNS where all of them are needed",
+      })),
+  );
 }
 
 export function renamedHost({ wanted, actual }: Renaming): Problem {

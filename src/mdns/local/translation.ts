@@ -14,7 +14,7 @@ import {
 import { isInstanceName } from "../../zone/dnssd.js";
 import type { Owner } from "../../zone/owner.js";
 import type { Zone } from "../../zone/zone.js";
-import { type Family, type Interface, isOnLink } from "../link/link.js";
+import { type Family, familyOf, type Interface, isOnLink } from "../link/link.js";
 import { LOCAL } from "../protocol.js";
 import {
   fitsOnePacket,
@@ -53,12 +53,13 @@ export function addressesInZone(name: Name, { zone }: Source): ResourceRecord[] 
 
 /** Where the link's other hosts reach a target of the zone. Empty if they cannot. */
 export function addressesOn(link: Interface, target: Name, source: Source): string[] {
-  const addresses = target.equals(source.host)
-    ? hostAddresses(link, source.families)
-    : addressesInZone(target, source)
-        .map(addressOf)
-        .filter((address) => isOnLink(link, address));
-  return addresses.slice(0, MAX_ADDRESSES);
+  const inZone = addressesInZone(target, source).map(addressOf);
+  if (!target.equals(source.host)) return inZone.filter((address) => isOnLink(link, address));
+  // Ports may not be open on a family that unicast DNS does not offer, so that is the last resort.
+  const families = new Set(inZone.map(familyOf));
+  const all = hostAddresses(link, source.families);
+  const preferred = all.filter((address) => families.has(familyOf(address)));
+  return preferred.length > 0 ? preferred : all;
 }
 
 /** One for each SRV record, with that owner's own TXT and subtypes. Names are still the zone's. */
