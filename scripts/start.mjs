@@ -1,10 +1,15 @@
 // `npm start`: the example zone, and the containers too if Docker is there.
+import { Command } from "commander";
+import { withSettingFlags } from "../dist/cli/settings/flags.js";
 import { engineAddress, explainFailure } from "../dist/docker/connection.js";
 import { connect } from "../dist/docker/engine.js";
 import { systemClock } from "../dist/platform/clock.js";
 import { loadSettings } from "../dist/cli/settings/load.js";
 
 const { env } = process;
+const command = withSettingFlags(new Command());
+command.parseOptions(process.argv.slice(2));
+const flags = command.opts();
 env.DDNSSD_ZONE_FILE ||= "examples/example.zone";
 env.DDNSSD_HOST_IP_ADDRESS ||= "auto";
 
@@ -22,7 +27,7 @@ async function lookForDocker() {
 }
 
 function suggestQuery() {
-  const { listen, baseDomain } = loadSettings({ env, flags: {}, machineName: "" });
+  const { listen, baseDomain } = loadSettings({ env, flags, machineName: "" });
   for (const { address, port } of listen.slice(0, 1)) {
     const server = { "": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1" }[address] ?? address;
     console.log(`Try: dig @${server} -p ${port} _services._dns-sd._udp.${baseDomain} PTR`);
@@ -30,7 +35,7 @@ function suggestQuery() {
 }
 
 try {
-  if (!env.DDNSSD_DOCKER) await lookForDocker();
+  if (!env.DDNSSD_DOCKER && flags.docker === undefined) await lookForDocker();
   suggestQuery();
 } catch (error) {
   // The daemon meets the same wrong setting below, and explains it.

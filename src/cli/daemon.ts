@@ -30,10 +30,12 @@ export async function runDaemon(flags: Flags, signals: Signals): Promise<void> {
   signals.on("SIGUSR1", () => logging.shift(-1));
   signals.on("SIGUSR2", () => logging.shift(1));
   signals.on("SIGCONT", () => parts.forEach((part) => part.reconcile?.()));
-  if (settings.docker)
+  // A zone file that is the sole source brings its own serial.
+  if (settings.docker || !settings.zoneFile) {
     every(clock, SERIAL_REFRESH_MS, () =>
       zone.apply([], { serial: zone.serialPolicy(zone.serial) }),
     );
+  }
 
   for (const { isWanted, load } of PARTS) {
     if (!isWanted(settings)) continue;

@@ -4,7 +4,7 @@ import { detectHostAddresses } from "../docker/host-addresses.js";
 import type { PublishOptions } from "../docker/options.js";
 import { UserError } from "../platform/errors.js";
 import { isWildcard } from "../server/listen/address.js";
-import { addressRecord, type Name, type ResourceRecord } from "../wire/index.js";
+import { addressOf, addressRecord, type Name, type ResourceRecord } from "../wire/index.js";
 import { type ApexOptions, defaultSoa, frameOf } from "../zone/apex.js";
 import type { Owner } from "../zone/owner.js";
 import { nextSerial, serialAt } from "../zone/serial.js";
@@ -15,8 +15,9 @@ import type { Settings } from "./settings/load.js";
 
 /** With its SOA, NS, zone file and host address, but no containers. */
 export function createZone({ settings, clock }: Runtime): Zone {
-  const soa = defaultSoa(apexOptions(settings), serialAt(clock.now()));
+  const soa = defaultSoa(apexOptions(settings, false), serialAt(clock.now()));
   const zone = new Zone(soa, (serial) => nextSerial(serial, clock.now()));
+  zone.apply([hostOwner(publishOptions(settings))]);
   try {
     loadFrame(zone, settings);
   } catch (error) {
@@ -24,7 +25,6 @@ export function createZone({ settings, clock }: Runtime): Zone {
       ? new UserError(`DDNSSD_ZONE_FILE: ${error.message}`, 2)
       : error;
   }
-  zone.apply([hostOwner(publishOptions(settings))]);
   if (!settings.docker) zone.markComplete();
   return zone;
 }
@@ -33,7 +33,10 @@ export function createZone({ settings, clock }: Runtime): Zone {
 export function loadFrame(zone: Zone, settings: Settings): void {
   const { zoneFile, recordTtl } = settings;
   const file: ResourceRecord[] = zoneFile ? readZoneFile(zoneFile, zone.apex, recordTtl) : [];
-  const { owners, soa, fileSerial } = frameOf(apexOptions(settings), file);
+  const { owners, soa, fileSerial } = frameOf(
+    apexOptions(settings, hostAddressesIn(zone, settings).length > 0),
+    file,
+  );
   const isSoleSource = !settings.docker && !settings.fleetUrl;
   zone.apply(owners, { soa, serial: isSoleSource ? fileSerial : undefined });
 }
@@ -63,14 +66,21 @@ export function publishOptions(settings: Settings): PublishOptions {
 
 export function hostOwner({ host, hostAddresses, ttl }: PublishOptions): Owner {
   const records = hostAddresses.map((address) => addressRecord(host, ttl, address));
-  return { id: `${host.firstLabel}/host`, kind: "host", since: 0, records };
+  return { id: hostOwnerId(host.firstLabel), kind: "host", since: 0, records };
 }
 
-function apexOptions(settings: Settings): ApexOptions {
+export function hostAddressesIn(zone: Zone, settings: Settings): string[] {
+  return zone.owner(hostOwnerId(settings.hostname))?.records.map(addressOf) ?? [];
+}
+
+function hostOwnerId(hostname: string): string {
+  return `${hostname}/host`;
+}
+
+function apexOptions(settings: Settings, hasAddress: boolean): ApexOptions {
   const { nameservers } = settings;
   const listened = [...new Set(settings.listen.map(({ address }) => address))];
   const isSingle = listened.length === 1 && !listened.some(isWildcard);
-  const hasAddress = publishOptions(settings).hostAddresses.length > 0;
   const needsAddress = nameservers.length === 0 && !hasAddress;
   const isReachable =
     (hasAddress || isSingle) && listened.some((address) => !/^(127\.|::1$)/.test(address));

@@ -54,7 +54,13 @@ export function explainFailure({ url, options }: EngineAddress, error: unknown):
       fix: `in a container, run with --group-add ${group}; otherwise add the user to that group`,
     };
   }
-  const isMissing = codeOf(error) === "ENOENT" && socketPath;
+  const isMissing = codeOf(error) === "ENOENT";
+  if (isMissing && !socketPath) {
+    return {
+      reason: reason(messageOf(error)),
+      fix: "put ca.pem, cert.pem and key.pem in DOCKER_CERT_PATH, or unset it",
+    };
+  }
   return {
     reason: reason(isMissing ? "there is no such socket" : messageOf(error).trim()),
     fix: `start Docker${isMissing ? ` or mount its socket (-v ${SYSTEM_SOCKET}:${SYSTEM_SOCKET})` : ""}, correct DOCKER_HOST, or set DDNSSD_DOCKER=false`,

@@ -1,7 +1,9 @@
 import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
+import modemHttp from "docker-modem/lib/http.js";
 import Docker from "dockerode";
 import { type Clock, withDeadline } from "../platform/clock.js";
+import { messageOf } from "../platform/errors.js";
 import { type EngineAddress, newAgent } from "./connection.js";
 import { type Container, fromInspection, fromSummary, type Inspection } from "./container.js";
 import { type DockerEvent, EventReader } from "./events.js";
@@ -27,6 +29,8 @@ export async function connect(
   clock: Clock,
   closed: AbortSignal,
 ): Promise<Engine> {
+  // docker-modem follows a redirect where nothing can catch what goes wrong.
+  modemHttp.maxRedirects = 0;
   const agent = newAgent(address);
   closed.addEventListener("abort", () => agent.destroy(), { once: true });
   // docker-modem's idle timeout, from DOCKER_CLIENT_TIMEOUT, would cut a quiet event stream.
@@ -58,14 +62,17 @@ export async function connect(
       return summaries.map(fromSummary);
     },
     async inspect(idOrName) {
+      if (!/^[a-z0-9][\w.-]{0,254}$/i.test(idOrName)) return undefined;
       try {
-        const container = docker.getContainer(encodeURIComponent(idOrName));
+        const container = docker.getContainer(idOrName);
         const data: Inspection = await call((abortSignal) => container.inspect({ abortSignal }));
         if (typeof data.Id !== "string")
           throw new Error("its description of a container is not JSON");
         return fromInspection(data);
       } catch (error) {
-        if (statusOf(error) === 404) return undefined;
+        // A name that is the start of several IDs gets 400, or from old engines 500.
+        if (statusOf(error) === 404 || /multiple IDs found/i.test(messageOf(error)))
+          return undefined;
         throw error;
       }
     },

@@ -1,5 +1,6 @@
 // Which of a container's addresses are published.
 import { isIPv6 } from "node:net";
+import { unquote } from "../platform/typed-text.js";
 import { allAddresses, type Container } from "./container.js";
 import type { Label } from "./label-keys.js";
 import type { PublishOptions } from "./options.js";
@@ -11,12 +12,21 @@ const POD_ROOT = "org.hezmatt.moby-derp.root-container-id";
 
 export type Obstacle = Pick<Problem, "label" | "reason" | "fix">;
 
-/** The ID or name of the container whose network this one may be using. */
-export function networkParentOf(container: Container): string | undefined {
+export interface ParentReference {
+  readonly idOrName: string;
+  /** It is a guess from the container's name, so it must not match the start of an ID. */
+  readonly isGuess: boolean;
+}
+
+/** The container whose network this one may be using. */
+export function networkParentOf(container: Container): ParentReference | undefined {
   const { networkMode, labels, name } = container;
-  if (networkMode.startsWith("container:")) return networkMode.slice("container:".length);
+  if (networkMode.startsWith("container:"))
+    return { idOrName: networkMode.slice("container:".length), isGuess: false };
   if (networkMode === "host" || allAddresses(container).length > 0) return undefined;
-  return labels[POD_ROOT]?.trim() || /^(.+?)__./.exec(name)?.[1];
+  const root = labels[POD_ROOT]?.trim();
+  const idOrName = root || /^(.+?)__./.exec(name)?.[1];
+  return idOrName ? { idOrName, isGuess: !root } : undefined;
 }
 
 /** The container as the network sees it: with its parent's addresses and port bindings. */
@@ -60,7 +70,7 @@ export function chooseAddresses(
     );
     return [...spellings, ...loosely].map((name) => usable.get(name ?? "")).find(Boolean);
   };
-  const wanted = choice?.value.trim();
+  const wanted = unquote(choice?.value ?? "");
   if (!wanted) return [...options.networks, "bridge", ...names].map(find).find(Boolean) ?? [];
   return (
     find(wanted) ?? {

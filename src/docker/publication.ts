@@ -30,7 +30,8 @@ import {
 } from "./targets.js";
 
 const COMPOSE_SERVICE = "com.docker.compose.service";
-export const MAX_PROBLEMS = 100;
+const MAX_PROBLEMS = 100;
+const MAX_PROBLEM_TEXT = 400;
 
 export interface Publication {
   readonly records: readonly ResourceRecord[];
@@ -51,7 +52,16 @@ class Publisher {
   private readonly problems: Problem[] = [];
   private readonly report: Report = (problem) => {
     if (this.problems.length >= MAX_PROBLEMS) return;
-    this.problems.push({ severity: "error", container: this.container.name, ...problem });
+    const { severity = "error", label, reason, fix } = problem;
+    const clip = (text: string): string =>
+      text.length > MAX_PROBLEM_TEXT ? `${text.slice(0, MAX_PROBLEM_TEXT)}...` : text;
+    this.problems.push({
+      severity,
+      container: this.container.name,
+      label: label && clip(label),
+      reason: clip(reason),
+      fix: clip(fix),
+    });
   };
 
   constructor(
@@ -91,6 +101,7 @@ class Publisher {
         this.report({ ...target, label: target.label ?? label });
         continue;
       }
+      if (target.caveat) this.report({ ...target.caveat, severity: "warning", label });
       if (first?.isPublished && target.isPublished && !first.name.equals(target.name)) {
         const reason =
           "TCP and UDP are published on different addresses, so TCP's is used for both";
@@ -148,10 +159,19 @@ class Publisher {
   }
 
   private addAliases({ aliases, labels }: Service, target: Name): void {
+    const { zone, ttl } = this.options;
     for (const text of aliases) {
       const alias = readAlias(text, this.options);
-      if (alias instanceof Name) this.add(cnameRecord(alias, this.options.ttl, target));
-      else this.report({ ...alias, label: labels.keys.get("aliases")?.name });
+      const label = labels.keys.get("aliases")?.name;
+      if (!(alias instanceof Name)) {
+        this.report({ ...alias, label });
+        continue;
+      }
+      this.add(cnameRecord(alias, ttl, target));
+      if (alias.rebase(zone, Name.ROOT).isBelow(zone)) {
+        const reason = `an alias is relative to the zone, so this one is ${alias.toString()}`;
+        this.report({ severity: "warning", label, reason, fix: "leave the zone out" });
+      }
     }
   }
 

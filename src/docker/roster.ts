@@ -39,9 +39,9 @@ export class Roster {
     private readonly output: RosterOutput,
   ) {}
 
-  /** Whether reading this container could change anything. */
-  concerns(container: Container): boolean {
-    return this.isPublishable(container) || this.displacedBy(container).length > 0;
+  /** Whether it has the address or host port of a crashed container. */
+  displaces(container: Container): boolean {
+    return this.displacedBy(container).length > 0;
   }
 
   isPublishable(container: Container): boolean {

@@ -1,5 +1,5 @@
 // Reads the values of one service's labels.
-import { parseBoolean, splitList } from "../platform/typed-text.js";
+import { parseBoolean, splitList, unquote } from "../platform/typed-text.js";
 import { type ByteString, encodeUtf8, foldCase, MAX_LABEL_BYTES } from "../wire/index.js";
 import { isRegistrableService, isTxtKey } from "../zone/dnssd.js";
 import type { Label, Report, ServiceLabels } from "./label-keys.js";
@@ -72,7 +72,7 @@ export function readService(
 /** A label with no value, as `-l dnssd.ignore-expose` gives, is true. */
 export function readFlag(label: Label | undefined, report: Report): boolean {
   if (!label) return false;
-  const flag = parseBoolean(label.value.trim() || "true");
+  const flag = parseBoolean(unquote(label.value) || "true");
   if (flag === undefined) {
     report({
       label: label.name,
@@ -99,7 +99,7 @@ function readName(service: string, label: string, report: Report): string {
 }
 
 function readNumber({ name, value }: Label, least: number): number {
-  const number = /^\d+$/.test(value.trim()) ? Number(value) : NaN;
+  const number = /^\d+$/.test(unquote(value)) ? Number(unquote(value)) : NaN;
   if (number >= least && number <= 65535) return number;
   throw new LabelError(
     name,
@@ -109,7 +109,7 @@ function readNumber({ name, value }: Label, least: number): number {
 }
 
 function readOptionalNumber(label: Label | undefined): number | undefined {
-  return label?.value.trim() ? readNumber(label, 0) : undefined;
+  return label && unquote(label.value) ? readNumber(label, 0) : undefined;
 }
 
 /** RFC 6763 §4.1.1. */
@@ -137,7 +137,7 @@ function readInstance(label: Label | undefined): string | undefined {
 }
 
 function readProtocols(label: Label | undefined): Protocol[] {
-  const word = label?.value.trim().toLowerCase() || "tcp";
+  const word = unquote(label?.value ?? "").toLowerCase() || "tcp";
   if (word === "tcp" || word === "udp") return [word];
   if (word === "both") return ["tcp", "udp"];
   throw new LabelError(
@@ -148,7 +148,7 @@ function readProtocols(label: Label | undefined): Protocol[] {
 }
 
 function readList(label: Label | undefined, separator?: RegExp): string[] {
-  const items = splitList(label?.value ?? "", separator);
+  const items = splitList(unquote(label?.value ?? ""), separator);
   if (!label || items.length <= MAX_LIST_ITEMS) return items;
   throw new LabelError(
     label.name,

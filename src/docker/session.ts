@@ -57,20 +57,22 @@ export class Session {
     ]);
     for (const container of containers) {
       const { id } = container;
-      if (!this.roster.concerns(container)) continue;
+      if (!this.roster.isPublishable(container)) continue;
       const look = fingerprint(container);
-      const isPublishable = this.roster.isPublishable(container);
       if (this.listedAs.get(id) === look && !this.parents.has(id)) {
         wanted.delete(id);
         continue;
       }
       wanted.add(id);
       if (touched.has(id)) continue;
-      if (isPublishable) this.listedAs.set(id, look);
+      this.listedAs.set(id, look);
       this.listing.set(id, container);
     }
     await Promise.all([...wanted].map((id) => this.reads.request(id, false)));
     this.listing = new Map();
+    // Those reads may have found crashes, whose addresses others have taken since.
+    const heirs = containers.filter((container) => this.roster.displaces(container));
+    await Promise.all(heirs.map(({ id }) => this.reads.request(id, false)));
     this.closed.throwIfAborted();
   }
 
@@ -110,10 +112,10 @@ export class Session {
     let reference = networkParentOf(container);
     for (let depth = 0; reference && depth < MAX_PARENTS; depth++) {
       // Noted before the read, so that an event during it is not missed.
-      parents.push(reference);
+      parents.push(reference.idOrName);
       this.parents.set(id, parents);
-      const parent = await this.engine.inspect(reference);
-      if (!parent) break;
+      const parent = await this.engine.inspect(reference.idOrName);
+      if (!parent || (reference.isGuess && parent.name !== reference.idOrName)) break;
       parents.push(parent.id);
       if (parent.state === "exited") break;
       joined = onNetworkOf(joined, parent);

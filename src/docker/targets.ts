@@ -12,6 +12,8 @@ export interface Target {
   /** For `name`. Empty for the host, which publishes its own. */
   readonly addresses: readonly string[];
   readonly isPublished: boolean;
+  /** Why clients may not get through all the same. */
+  readonly caveat?: Obstacle;
 }
 
 /** A container's own name in the zone, and its addresses or why it has none. */
@@ -72,8 +74,15 @@ export function findTarget(
     return "reason" in addresses ? addresses : { name, port, addresses, isPublished: false };
   }
   const { address } = binding;
-  if (isEveryAddress(address))
-    return hostTarget(binding.port, `port ${port} is published on all addresses`, options);
+  if (isEveryAddress(address)) {
+    const target = hostTarget(binding.port, `port ${port} is published on all addresses`, options);
+    if ("reason" in target || hostHasFamilyOf(address, options)) return target;
+    const reason = `port ${port} is published only on ${address}, and the host's name has no address of that family`;
+    return {
+      ...target,
+      caveat: { reason, fix: "publish it on both families, or add to DDNSSD_HOST_IP_ADDRESS" },
+    };
+  }
   if (options.ipv6Only && !isIPv6(address)) {
     return {
       reason: `port ${port} is published only on IPv4, and DDNSSD_IPV6_ONLY is set`,
@@ -89,7 +98,7 @@ function hostTarget(port: number, why: string, options: PublishOptions): Target 
     return { name: options.host, port, addresses: [], isPublished: true };
   return {
     reason: `${why}, and the host's ${options.ipv6Only ? "IPv6 " : ""}address is not known`,
-    fix: "set DDNSSD_HOST_IP_ADDRESS to this host's address, or to auto",
+    fix: "set DDNSSD_HOST_IP_ADDRESS to this host's address, or to auto on a host whose network is up",
   };
 }
 
@@ -97,16 +106,17 @@ function hostTarget(port: number, why: string, options: PublishOptions): Target 
 function chooseBinding(bindings: readonly Binding[], options: PublishOptions): Binding | undefined {
   const rank = ({ address }: Binding): number => {
     const family = isIPv6(address) ? 1 : 0;
-    if (isEveryAddress(address)) {
-      const isNamed = options.hostAddresses.some((own) => isIPv6(own) === isIPv6(address));
-      return (isNamed ? 0 : 4) + family;
-    }
+    if (isEveryAddress(address)) return (hostHasFamilyOf(address, options) ? 0 : 4) + family;
     if (options.ipv6Only && !isIPv6(address)) return 8;
     return (address.startsWith("127.") || address === "::1" ? 6 : 2) + family;
   };
   return bindings.toSorted(
     (a, b) => rank(a) - rank(b) || a.port - b.port || (a.address < b.address ? -1 : 1),
   )[0];
+}
+
+function hostHasFamilyOf(address: string, { hostAddresses }: PublishOptions): boolean {
+  return hostAddresses.some((own) => isIPv6(own) === isIPv6(address));
 }
 
 function isEveryAddress(address: string): boolean {

@@ -12,3 +12,11 @@ export function splitList(text: string, separator = /[,\r\n]/): string[] {
     .map((item) => item.trim())
     .filter((item) => item !== "");
 }
+
+/** Drops outer space and one pair of outer quotes, which `--env-file` and Compose's lists leave in. */
+export function unquote(text: string): string {
+  return text
+    .trim()
+    .replace(/^(["'])(.*)\1$/s, "$2")
+    .trim();
+}

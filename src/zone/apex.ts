@@ -45,7 +45,8 @@ export function defaultSoa(options: ApexOptions, serial: number): ResourceRecord
     refresh: 14400,
     retry: 3600,
     expire: 604800,
-    minimum: 300,
+    // RFC 2308 §5: the lesser of this and the TTL is what counts.
+    minimum: Math.max(300, options.negativeTtl),
   });
 }
 

@@ -1,11 +1,5 @@
 // RFC 1034 §4.3.2, with wildcards as RFC 4592 explains them.
-import {
-  type ByteString,
-  type Name,
-  parentWire,
-  type ResourceRecord,
-  Type,
-} from "../wire/index.js";
+import { type ByteString, parentWire, type ResourceRecord, Type } from "../wire/index.js";
 import type { RecordTree, TreeNode } from "./tree.js";
 
 /** Where a name leads. */
@@ -52,8 +46,4 @@ export function outcomeAt(place: Place, type: number): Outcome {
   if (set) return { kind: "answer", records: set.records };
   const alias = node.set(Type.CNAME);
   return alias ? { kind: "alias", records: alias.records } : { kind: "no-data" };
-}
-
-export function lookup(tree: RecordTree, name: Name, type: number): Outcome {
-  return outcomeAt(locate(tree, name.key, type), type);
 }

@@ -24,8 +24,10 @@ export function readZoneFile(path: string, apex: Name, defaultTtl: number): Reso
  * read. Polling sees what inotify misses: renames, swapped links and network file systems.
  */
 export function watchFile(path: string, clock: Clock, onChange: () => void): Cancel {
-  let handled = stampOf(path);
-  let previous = handled;
+  let previous = stampOf(path);
+  // It was first read while the daemon started, and may have been saved since.
+  const changedAt = statSync(path, { throwIfNoEntry: false })?.ctimeMs ?? 0;
+  let handled = changedAt < clock.now() - 1000 * process.uptime() ? previous : undefined;
   return every(clock, POLL_MS, () => {
     const stamp = stampOf(path);
     if (stamp === previous && stamp !== handled) {

@@ -30,6 +30,8 @@ describeLab("the daemon", ["dig", "openssl"], (lab) => {
   test.each([
     [["--record-ttl", "soon"], {}, '--record-ttl="soon": it must be a whole number'],
     [["--no-such-flag"], {}, "unknown option"],
+    [["--hostname", "h2", "check"], {}, "put the command first"],
+    [["--nameservers", "ns1"], {}, "in full"],
     [["chek"], {}, "check"],
     [[], { DDNSSD_ZONE_FILE: "/no/such.zone" }, "DDNSSD_ZONE_FILE: cannot read /no/such.zone"],
     [[], { DDNSSD_LISTEN: "192.0.2.77:5300" }, "no such address"],
@@ -39,6 +41,11 @@ describeLab("the daemon", ["dig", "openssl"], (lab) => {
       code: 2,
       stderr: expect.stringContaining(message),
     });
+  });
+
+  test("NEGATIVE_TTL holds above the SOA's usual minimum", async () => {
+    const daemon = await startDdnssd(lab.local, { DDNSSD_NEGATIVE_TTL: "900" });
+    expect((await daemon.dig("gone")).authority[0]).toContain(" 900 SOA ");
   });
 
   test("a busy port is explained", async () => {
@@ -166,7 +173,9 @@ describeLab("the daemon", ["dig", "openssl"], (lab) => {
       labels: { ...HTTP_LABEL, "dnssd._http.aliases": "demo" },
     });
     const env = { ...engine.env, DDNSSD_ZONE_FILE: lab.file("zone", "demo A 192.0.2.1") };
-    expect(await (await startDdnssd(lab.local, env)).values("demo", "A")).toEqual(["192.0.2.1"]);
+    const daemon = await startDdnssd(lab.local, env);
+    expect(await daemon.values("demo", "A")).toEqual(["192.0.2.1"]);
+    await daemon.process.waitForOutput(/the alias has other records/);
     expect(await run(["check"], env)).toMatchObject({
       code: 1,
       stdout: expect.stringContaining("the alias has other records"),
@@ -183,5 +192,22 @@ describeLab("the daemon", ["dig", "openssl"], (lab) => {
       (await dig({ host: lab.local, address: "127.0.0.1", port }, name, "PTR")).answer,
     ).toHaveLength(2);
     expect(started.stdout.match(/Docker/g)).toHaveLength(1);
+  });
+});
+
+describeLab("HOST_IP_ADDRESS=auto", ["sandbox", "dig"], (lab) => {
+  test("follows an address that comes late, and keeps it while the link is down", async () => {
+    const [host, engine] = [await lab.host(), await FakeDocker.start(lab)];
+    engine.add({ name: "web", networkMode: "host" });
+    const daemon = await startDdnssd(host, { ...engine.env, DDNSSD_HOST_IP_ADDRESS: "auto" });
+    expect(await daemon.values("h1", "A")).toEqual(["127.0.0.1"]);
+    await lab.lan([[host, "192.0.2.10/24"]]);
+    await expect.poll(() => daemon.values("web._http._tcp", "SRV")).toEqual([`0 0 80 h1.${APEX}`]);
+
+    await host.ip("link set eth0 down");
+    engine.add({ name: "later", networkMode: "host" });
+    daemon.process.signal("SIGCONT");
+    await expect.poll(() => daemon.values("_http._tcp", "PTR")).toHaveLength(2);
+    expect(await daemon.values("h1", "A")).toEqual(["192.0.2.10"]);
   });
 });

@@ -196,6 +196,25 @@ test("a crashed container goes when a listing shows its host port taken, but not
   await expect.poll(() => [...zone.owners()]).toEqual([]);
 });
 
+test("a crash that a listing finds is not kept if another container already has the address", async () => {
+  const id = engine.add(WEB);
+  const watcher = await watch();
+  Object.assign(engine.containers.get(id).State, { Running: false, ExitCode: 255 });
+  engine.add({ ...WEB, name: "heir" });
+  const held = hold(new RegExp(id));
+  watcher.reconcile();
+  await expectAddresses("heir 172.17.0.2", "web 172.17.0.2");
+  held.release();
+  await expectAddresses("heir 172.17.0.2");
+});
+
+test("a redirect is a failure like any other", async () => {
+  const watcher = await watch();
+  engine.intercept = () => 301;
+  watcher.reconcile();
+  await expect.poll(() => watcher.problem?.reason).toMatch(/redirects/);
+});
+
 test("events are read whether joined or cut, even inside a character", () => {
   const bytes = Buffer.from(
     engine.event("start", "a", { name: "café" }) + engine.event("health_status: healthy", "b"),

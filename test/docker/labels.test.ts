@@ -46,6 +46,7 @@ describe("labels", () => {
     [{ port: undefined, "org.discourse.service._http.port": "80" }],
     [{ port: undefined, "DNSSD._HTTP.Port ": " 80\r\n" }],
     [{ port: "80", "org.discourse.service._http.port": "81" }],
+    [{ port: '"80"', protocol: "'tcp'", weight: '""' }],
     [{ protocol: " TCP ", aliases: " , ", tags: "\r\n", weight: "", instance: "" }],
   ])("%j gives the basic records", (keys) => {
     expect(run(keys)).toMatchObject({ all: BASIC, problems: [] });
@@ -132,6 +133,21 @@ describe("labels", () => {
       ["ok CNAME web.h1"],
       [expect.stringMatching(/^error web: dnssd._http.aliases: the alias/)],
     ]);
+  });
+
+  test.each([
+    [{ aliases: "docs.dnssd.internal" }, {}, "this one is docs.dnssd.internal.dnssd.internal."],
+    [{}, { ports: published(["::", "8080"]) }, "no address of that family"],
+  ])("%j with %j is published with a warning", (keys, spec, message) => {
+    const { of, problems } = run(keys, spec);
+    expect([of("SRV").length, problems]).toEqual([
+      1,
+      [expect.stringMatching(`^warning.*${message}`)],
+    ]);
+  });
+
+  test("a problem does not repeat a huge key", () => {
+    expect(run({ ["k".repeat(100_000)]: "" }).problems[0].length).toBeLessThan(1500);
   });
 
   test("a service name that breaks RFC 6335 is published with a warning", () => {

@@ -76,6 +76,16 @@ describeLab("targets on real Docker", [...DOCKER_NEEDS, "dig", "docker-compose"]
     await h1.expect("pod__child.h1", "A").toEqual([await addressOf("pod")]);
   });
 
+  test("a parent that is no container's name, or only the start of an ID, is no parent", async () => {
+    const id = await h1.engine.run("web", HTTP);
+    const alone = [...HTTP, "--network", "none"];
+    await h1.engine.run(`${id.slice(0, 2)}__job`, alone);
+    await h1.engine.run("slash", [...alone, "-l", "org.hezmatt.moby-derp.root-container-id=/web"]);
+    for (const name of ["__job", "slash"])
+      await h1.daemon.process.waitForOutput(new RegExp(`${name}: .*it has no address`));
+    await h1.expect("_http._tcp", "PTR").toEqual(["web._http._tcp"]);
+  });
+
   test("a scaled Compose project pools its replicas", async () => {
     const file = lab.file(
       "compose.yml",

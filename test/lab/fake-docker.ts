@@ -161,7 +161,7 @@ export class FakeDocker {
     const failure = await this.intercept(path);
     response.setHeader("Api-Version", `1.${this.api.most}`);
     if (typeof failure === "number")
-      return response.writeHead(failure).end('{"message":"a fault"}');
+      return response.writeHead(failure, { Location: "/" }).end('{"message":"a fault"}');
     response.writeHead(status, { "Content-Type": "application/json" });
     if (path !== "/events" || !isSpoken) return response.end(text);
     response.flushHeaders();

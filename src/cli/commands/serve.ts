@@ -24,6 +24,7 @@ export function addServeCommand(program: Command): void {
           word,
           program.commands.map((each) => each.name()),
         );
+        if (meant === word) throw new UserError(`put the command first: ddnssd ${word} ...`, 2);
         throw new UserError(`"${word}" is not a command; did you mean ${meant}?`, 2);
       }
       const signals = catchSignals();

@@ -6,22 +6,20 @@ import { DockerMetrics } from "../../docker/metrics.js";
 import { type Entry, Roster } from "../../docker/roster.js";
 import { Session } from "../../docker/session.js";
 import { DockerWatcher } from "../../docker/watcher.js";
-import { every } from "../../platform/clock.js";
 import { UserError } from "../../platform/errors.js";
+import { addressOf } from "../../wire/index.js";
 import { PacedWriter } from "../../zone/paced-writer.js";
 import { formatProblem, type Problem } from "../../zone/problem.js";
 import type { Zone } from "../../zone/zone.js";
 import type { Daemon, Part } from "../part.js";
 import type { Runtime } from "../runtime.js";
-import { hostOwner, publishOptions } from "../zone-setup.js";
-
-/** How often `auto` looks for a new host address, such as DHCP may bring. */
-const HOST_ADDRESS_POLL_MS = 5000;
+import { hostAddressesIn, publishOptions } from "../zone-setup.js";
 
 export function startDocker({ settings, env, zone, clock, random, metrics, logger }: Daemon): Part {
   const log = logger("docker");
   const writer = new PacedWriter(zone, clock);
-  const roster = new Roster(publishOptions(settings), {
+  const options = { ...publishOptions(settings), hostAddresses: hostAddressesIn(zone, settings) };
+  const roster = new Roster(options, {
     write: (owners) => writer.write(owners),
     share: (record) => zone.tree.share(record),
     onProblem: (problem) => log.warn(formatProblem(problem)),
@@ -41,23 +39,18 @@ export function startDocker({ settings, env, zone, clock, random, metrics, logge
   });
   void watcher.run();
 
-  const followHostAddress = (): void => {
-    const options = publishOptions(settings);
-    if (options.hostAddresses.join() === roster.options.hostAddresses.join()) return;
-    log.info(`the host's address is now ${options.hostAddresses.join(" and ") || "unknown"}`);
-    roster.options = options;
-    writer.write([hostOwner(options)]);
-    watcher.reconcile();
-  };
-  const cancel =
-    settings.hostIpAddress === "auto"
-      ? every(clock, HOST_ADDRESS_POLL_MS, followHostAddress)
-      : undefined;
+  zone.subscribe(({ owners }) => {
+    for (const owner of owners) {
+      if (owner.kind === "host") {
+        roster.options = { ...roster.options, hostAddresses: owner.records.map(addressOf) };
+        watcher.reconcile();
+      } else if (owner.kind === "container") {
+        for (const problem of lostContests(owner, zone.tree)) log.warn(formatProblem(problem));
+      }
+    }
+  });
   return {
-    stop() {
-      cancel?.();
-      watcher.stop();
-    },
+    stop: () => watcher.stop(),
     reconcile: () => watcher.reconcile(),
     health: () => [watcher.health],
     problems: () => [

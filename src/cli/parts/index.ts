@@ -26,6 +26,10 @@ export const PARTS: readonly Entry[] = [
     load: async () => (await import("./mirrors.js")).startMirrors,
   },
   { isWanted: () => true, load: async () => (await import("./zone-file.js")).startZoneFile },
+  {
+    isWanted: (s) => s.hostIpAddress === "auto",
+    load: async () => (await import("./host-address.js")).startHostAddress,
+  },
   { isWanted: (s) => s.docker, load: async () => (await import("./docker.js")).startDocker },
   {
     isWanted: (s) => s.enableMetrics || s.enableStatus,

@@ -80,6 +80,12 @@ export const domain: Kind<Name> = {
   },
 };
 
+export const fullName: Kind<Name> = {
+  placeholder: "name",
+  allowed: "a host's name in full, such as ns1.example.com",
+  parse: (value) => (/\.[^.]/.test(value) ? domain.parse(value) : undefined),
+};
+
 export const instanceName: Kind<Name> = {
   placeholder: "name",
   allowed: "a DNS-SD instance, such as main._postgresql._tcp.example.com",

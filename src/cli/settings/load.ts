@@ -1,6 +1,7 @@
 import { messageOf, UserError } from "../../platform/errors.js";
 import { nearest } from "../../platform/spelling.js";
 import { readTextFile } from "../../platform/text-file.js";
+import { unquote } from "../../platform/typed-text.js";
 import { FormatError } from "../../wire/index.js";
 import { flagOf, type Row, variableOf } from "./row.js";
 import { ROWS, type TableValues } from "./table.js";
@@ -68,12 +69,9 @@ export function unknownVariables(env: NodeJS.ProcessEnv): string[] {
     .map((name) => `${name} is not a setting; did you mean ${nearest(name.toUpperCase(), known)}?`);
 }
 
-/** Drops outer space and one pair of outer quotes, which `--env-file` leaves in. */
+/** The text of a flag or variable. Empty means unset. */
 export function tidy(value: string | boolean | undefined): string {
-  return String(value ?? "")
-    .trim()
-    .replace(/^(["'])(.*)\1$/s, "$2")
-    .trim();
+  return unquote(String(value ?? ""));
 }
 
 function find(key: string, row: Row, { env, flags }: Sources): Given | undefined {

@@ -24,7 +24,7 @@ const ZONE_ROWS = {
     help: "A master file to serve beside the containers. It is reloaded when it changes.",
   },
   nameservers: {
-    kind: kind.listOf(kind.domain),
+    kind: kind.listOf(kind.fullName),
     default: "",
     defaultHelp: "<host>.<zone>",
     help: "The zone's NS names, each in full.",
@@ -33,7 +33,7 @@ const ZONE_ROWS = {
   negativeTtl: {
     kind: seconds,
     default: "5",
-    help: "How long resolvers may remember that a name does not exist.",
+    help: "How long resolvers may remember that a name does not exist, unless the zone file has an SOA.",
   },
   hostIpAddress: {
     kind: kind.hostAddresses,
@@ -158,7 +158,7 @@ const OPERATION_ROWS = {
   httpListen: {
     kind: kind.listOf(kind.listenEndpoint(9218)),
     default: ":9218",
-    help: "Where to serve those two, written as for LISTEN.",
+    help: "Where to serve those two: a list of `addr:port`, `[v6]:port` or `:port`.",
   },
   logLevel: {
     kind: kind.oneOf("debug", "info", "warn", "warning", "error", "fatal"),
