@@ -1,4 +1,5 @@
 // Installing with no network, from the tarballs that `npm ci` left in npm's cache.
+import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { vi } from "vitest";
 import type { Lab } from "../lab/lab.js";
@@ -17,12 +18,13 @@ interface Locked {
  */
 export function lockedPackages() {
   const { packages } = JSON.parse(readFileSync("package-lock.json", "utf8"));
+  const registry = `${execFileSync("npm", ["config", "get", "registry"])}`.replace(/\/?\s*$/, "");
   return Object.entries<Locked>(packages)
     .filter(([path]) => path !== "")
     .map(([path, entry]): [string, Locked] => {
       const name = entry.name ?? path.split("node_modules/").at(-1);
       const file = `${name.split("/").at(-1)}-${entry.version}.tgz`;
-      return [path, { resolved: `https://registry.npmjs.org/${name}/-/${file}`, ...entry }];
+      return [path, { resolved: `${registry}/${name}/-/${file}`, ...entry }];
     });
 }
 
