@@ -57,6 +57,17 @@ export interface Limits {
   objection(record: ResourceRecord): string | undefined;
 }
 
+/** Of a store with transactions, which edits single values and bounds nothing. */
+export const NO_LIMITS: Limits = {
+  isAtomic: true,
+  resendsValues: false,
+  readsInBulk: true,
+  batchNames: 500,
+  share: () => 0,
+  maxValues: () => Infinity,
+  objection: () => undefined,
+};
+
 export interface ZoneInfo {
   readonly apex: Name;
   /** Names the zone for a person. */

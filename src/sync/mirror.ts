@@ -128,8 +128,8 @@ export class Mirror {
       await sleep(clock, backoff.nextDelay(), signal);
     }
     cancel();
-    if (!this.failure) return;
-    const { reason } = this.failure;
+    const reason = (this.failure ?? this.syncer.obstacles()[0])?.reason;
+    if (reason === undefined) return;
     throw new Error(`some records remain (${reason}); the next start or ddnssd prune removes them`);
   }
 
@@ -163,7 +163,7 @@ export class Mirror {
     if (!hasSucceeded) return this.schedule(this.retryAfterMs + this.backoff.nextDelay());
     this.backoff.reset();
     // A write that timed out may still land, after the listing that followed it.
-    if (hadFailed || this.syncer.hasObstacles) {
+    if (hadFailed || this.syncer.obstacles().length > 0) {
       this.cancelRecheck ??= clock.after(RECHECK_MS, () => {
         this.cancelRecheck = undefined;
         this.reconcileSoon();

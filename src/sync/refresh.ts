@@ -7,11 +7,16 @@ import type { Territory } from "./plan/territory.js";
 const FREE_READS = 12;
 const NAMES_PER_PAGE = 200;
 
+export interface Provider {
+  readonly driver: Driver;
+  readonly territory: Territory;
+}
+
 /** Reads the scopes again, or the whole base domain if that takes fewer requests. */
 export async function refresh(
   present: Present,
   scopes: readonly Scope[],
-  { driver, territory }: { readonly driver: Driver; readonly territory: Territory },
+  { driver, territory }: Provider,
   signal: AbortSignal,
 ): Promise<void> {
   const roots = new Map<string, Name>();

@@ -1,16 +1,18 @@
 import { setImmediate as yieldToQueries } from "node:timers/promises";
 import { Backoff } from "../platform/backoff.js";
 import { sleep } from "../platform/clock.js";
-import { recordKey, setKey, Type } from "../wire/index.js";
+import { setKey, Type } from "../wire/index.js";
 import type { Problem } from "../zone/problem.js";
 import type { Timing } from "./calls.js";
-import { type Change, differenceOf, type Driver, type ZoneInfo } from "./driver.js";
+import { Delivery, type Outcome } from "./delivery.js";
+import type { Change, Driver, ZoneInfo } from "./driver.js";
 import { baseDomainSetting, Misconfigured, Rejected } from "./faults.js";
 import { Agenda, type Task } from "./plan/agenda.js";
 import { type Batch, planBatch } from "./plan/batch.js";
 import { oneByOne, Stage } from "./plan/order.js";
 import { Present } from "./plan/present.js";
 import type { Obstacle } from "./plan/proposal.js";
+import { Refusals } from "./plan/refusals.js";
 import type { Territory } from "./plan/territory.js";
 import type { Wanted } from "./plan/wanted.js";
 import { describeObstacles } from "./problems.js";
@@ -32,28 +34,27 @@ export interface Pass {
   readonly shouldYield?: () => boolean;
 }
 
-/** "stale": another writer came first. Rejected: nothing that the changes rest on has moved. */
-type Outcome = "done" | "stale" | Rejected;
-
 /** Carries out the planner's batches, one pass at a time. */
 export class Syncer {
   zone: ZoneInfo | undefined;
   private readonly present = new Present();
-  private readonly refusals = new Map<string, string>();
+  private refusals = new Refusals();
   /** Sets in which this pass has made room. */
   private readonly shrunk = new Set<string>();
   private readonly setAside = new Map<string, { task: Task; obstacles: Obstacle[] }>();
 
   constructor(private readonly options: SyncerOptions) {}
 
-  get hasObstacles(): boolean {
-    return this.setAside.size > 0;
+  obstacles(): Obstacle[] {
+    return [...this.setAside.values()].flatMap(({ obstacles }) => obstacles);
   }
 
   problems(): Problem[] {
     const { backend, wanted } = this.options;
-    const obstacles = [...this.setAside.values()].flatMap((entry) => entry.obstacles);
-    return [...(this.zone?.warnings ?? []), ...describeObstacles(backend, obstacles, wanted)];
+    return [
+      ...(this.zone?.warnings ?? []),
+      ...describeObstacles(backend, this.obstacles(), wanted),
+    ];
   }
 
   /** After a pass that threw, the next must list. */
@@ -95,7 +96,7 @@ export class Syncer {
       refuse(`is delegated away from ${zone.detail}`, "mirror to the zone that it is delegated to");
     }
     this.zone = zone;
-    this.refusals.clear();
+    this.refusals = new Refusals();
   }
 
   /** Batches halve while they fail, which corners a bad record and slips past busy neighbours. */
@@ -130,71 +131,19 @@ export class Syncer {
 
   /** A lone task that is rejected goes again set by set, and what is rejected then is set aside. */
   private async send({ changes, requests, size }: Batch, signal: AbortSignal): Promise<Outcome> {
+    const { wanted, onChange } = this.options;
     for (const { name, stage } of changes) {
-      if (stage === Stage.addSrv) this.options.wanted.joining.add(name.key);
+      if (stage === Stage.addSrv) wanted.joining.add(name.key);
     }
-    const outcome = await this.sendInTurn(requests, signal);
+    const delivery = new Delivery(this.options, this.present, signal, (change) => {
+      if (change.after.length < (change.before?.records.length ?? 0)) {
+        this.shrunk.add(setKey(change));
+      }
+      onChange(change);
+    });
+    const outcome = await delivery.send(requests);
     if (!(outcome instanceof Rejected) || size > 1) return outcome;
-    return this.sendInTurn(oneByOne(changes), signal, (change, why) => this.refuse(change, why));
-  }
-
-  private async sendInTurn(
-    requests: Batch["requests"],
-    signal: AbortSignal,
-    onRejected?: (change: Change, reason: string) => void,
-  ): Promise<Outcome> {
-    for (const request of requests) {
-      // An earlier request of this batch may have written the set already.
-      const changes = request.map((change) => {
-        const before = this.present.get(change);
-        return {
-          ...change,
-          before,
-          after: change.isWrite ? change.after : (before?.records ?? []),
-        };
-      });
-      const outcome = await this.attempt(changes, signal);
-      if (outcome instanceof Rejected) for (const it of changes) onRejected?.(it, outcome.message);
-      if (outcome !== "done") return outcome;
-    }
-    return "done";
-  }
-
-  private async attempt(changes: readonly Change[], signal: AbortSignal): Promise<Outcome> {
-    const { driver, onChange } = this.options;
-    const { present } = this;
-    const unmade = new Set(changes);
-    try {
-      await driver.apply(
-        changes,
-        (change, now) => {
-          unmade.delete(change);
-          present.put(change, now);
-          if (change.after.length < (change.before?.records.length ?? 0)) {
-            this.shrunk.add(setKey(change));
-          }
-          onChange(change);
-        },
-        signal,
-      );
-      return "done";
-    } catch (error) {
-      if (!(error instanceof Rejected)) throw error;
-      const culprit = error.culprit && setKey(error.culprit);
-      const suspects = [...unmade].filter((change) => !culprit || setKey(change) === culprit);
-      await refresh(present, suspects, this.options, signal);
-      const hasMoved = (change: Change): boolean =>
-        present.get(change)?.version !== change.before?.version;
-      return [...unmade].some(hasMoved) ? "stale" : error;
-    }
-  }
-
-  private refuse(change: Change, reason: string): void {
-    const old = new Set(change.before?.records.map(recordKey));
-    const fresh = differenceOf(change)
-      .added.map(recordKey)
-      .filter((key) => !old.has(key));
-    for (const key of fresh.length > 0 ? fresh : [setKey(change)]) this.refusals.set(key, reason);
+    return delivery.send(oneByOne(changes), (change, why) => this.refusals.note(change, why));
   }
 
   private finish({ outcomes, changes }: Batch): void {

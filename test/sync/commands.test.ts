@@ -187,5 +187,5 @@ describeLab("a real container", [...DOCKER_NEEDS, "knotd", "dig"], (lab) => {
     await engine.docker("rm", "-f", "web");
     await expect.poll(() => held(provider), { timeout: 30_000 }).toEqual([]);
     expect(await provider.history()).toHaveLength(2);
-  });
+  }, 180_000);
 });

@@ -37,8 +37,10 @@ for (const [title, needs, start] of BACKENDS.filter(
 
         let isRough = true;
         const proxy = await startFaultyProxy(lab, (backend as Provider).port ?? 9);
-        // A call to PostgreSQL has a dozen replies.
-        proxy.losesReply = () => isRough && luck() < (title === "power_dns" ? 0.01 : 0.04);
+        // A call to PostgreSQL has a dozen replies. One is lost for certain, however few there are.
+        const lossRate = title === "power_dns" ? 0.01 : 0.04;
+        let replies = 0;
+        proxy.losesReply = () => isRough && (++replies === 3 || luck() < lossRate);
         if (backend instanceof FakeCloud) {
           backend.intercept = async () => {
             await delay(luck() * 5);

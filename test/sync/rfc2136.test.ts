@@ -5,7 +5,7 @@ import { expected, hurriedClock, Site } from "./site.js";
 
 for (const [kind, program, zoneConfig] of [
   ["knot", "knotd", "    dnssec-signing: on"],
-  ["bind", "named", "check-names fail;"],
+  ["bind", "named", "check-names fail; max-records-per-type 700;"],
 ] as const) {
   describeLab(`rfc2136 on ${kind}`, [program, "dig"], (lab) => {
     let provider: Awaited<ReturnType<typeof startUpdateServer>>, site: Site;
@@ -52,6 +52,18 @@ for (const [kind, program, zoneConfig] of [
         expect(h1.problems()).toMatchObject([
           { container: "my_app", reason: expect.stringMatching(/REFUSED/) },
         ]);
+      },
+    );
+
+    test.runIf(kind === "bind")(
+      "a server's own limit on a set is learnt in a few tries",
+      async () => {
+        const h1 = site.host("h1");
+        for (let n = 0; n < 760; n++) h1.run(`c${n}`, { onHost: true });
+        await h1.start();
+        expect(h1.problems()).toHaveLength(60);
+        expect(h1.problems().at(-1).reason).toMatch(/after the first 700/);
+        expect(h1.writes).toBeLessThan(60);
       },
     );
 

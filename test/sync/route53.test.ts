@@ -123,6 +123,24 @@ describeLab("route53", ["sandbox"], (lab) => {
     expect(await site.lines()).toEqual(expect.arrayContaining(expected(texts[7])));
   });
 
+  test("a base domain that is delegated away is named, and gets no records", async () => {
+    cloud.put({ Name: `${site.base}`, Type: "NS", TTL: 60, values: ["ns.example.net."] });
+    const h1 = site.host("h1");
+    h1.run("web");
+    await h1.launch();
+    await expect.poll(() => h1.problems()[0]?.label).toContain("DDNSSD_ROUTE53_BASE_DOMAIN");
+    expect(h1.writes).toBe(0);
+  });
+
+  test("TERM says so if the provider will not let a record go", async () => {
+    const h1 = site.host("h1");
+    h1.run("web");
+    await h1.start();
+    cloud.protectedNames.add(full("web.h1"));
+    await expect(h1.terminate()).rejects.toThrow(/some records remain .* is protected/);
+    expect(await site.lines()).toEqual(expected("web.h1 A 10.0.0.2"));
+  });
+
   test.each([
     ["a failure", () => ({ status: 503 }), /503/],
     ["an empty reply", () => ({ status: 200, body: "" }), /not a listing/],

@@ -4,8 +4,8 @@ import {
   type Change,
   differenceOf,
   type Driver,
-  type Limits,
   MIRRORED_TYPES,
+  NO_LIMITS,
   type OnStored,
   plainSet,
   type SetId,
@@ -16,15 +16,7 @@ import { compare } from "./compare.js";
 
 /** A zone in memory, which logs each record as it comes and goes. */
 export class LogDriver implements Driver<undefined> {
-  readonly limits: Limits = {
-    isAtomic: true,
-    resendsValues: false,
-    readsInBulk: true,
-    batchNames: 500,
-    share: () => 0,
-    maxValues: () => Infinity,
-    objection: () => undefined,
-  };
+  readonly limits = NO_LIMITS;
   private readonly sets = new Map<string, StoredSet<undefined>>();
 
   constructor(

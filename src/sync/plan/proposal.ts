@@ -1,16 +1,10 @@
-import {
-  type Name,
-  recordKey,
-  type ResourceRecord,
-  setKey,
-  Type,
-  typeName,
-} from "../../wire/index.js";
+import { type Name, type ResourceRecord, setKey, Type, typeName } from "../../wire/index.js";
 import type { Problem } from "../../zone/problem.js";
 import { type Limits, MIRRORED_TYPES, type SetId } from "../driver.js";
 import type { Draft, Edit } from "./draft.js";
 import { Stage } from "./order.js";
 import type { Present, Scope } from "./present.js";
+import type { Refusals } from "./refusals.js";
 import type { Territory } from "./territory.js";
 import type { Wanted } from "./wanted.js";
 
@@ -21,8 +15,7 @@ export interface Situation {
   readonly present: Present;
   readonly draft: Draft;
   readonly limits: Limits;
-  /** What the provider said when it turned down a value (by `recordKey`) or a set (`setKey`). */
-  readonly refusals: ReadonlyMap<string, string>;
+  readonly refusals: Refusals;
 }
 
 /** One rule of the planner: what must happen at a name. */
@@ -90,7 +83,7 @@ export class Proposal {
   /** If the set may not be changed, `blocked` are reported. */
   isLocked(id: SetId, blocked: readonly ResourceRecord[]): boolean {
     const { present, refusals } = this.situation;
-    const refusal = refusals.get(setKey(id));
+    const refusal = refusals.ofSet(id);
     const lock = present.get(id)?.lock ?? (refusal && `the provider says: ${refusal}`);
     if (lock === undefined) return false;
     if (blocked.length > 0) this.doubt(id);
@@ -114,7 +107,7 @@ export class Proposal {
     let count = draft.set(id).values.size - remove.length;
     let share = draft.set(id).share - draft.shareOf(remove);
     return missing.filter((record) => {
-      let why = this.objection(record);
+      let why = this.objection(record, count);
       if (!why && (count >= maxValues || share + limits.share(record) > maxShare)) {
         this.doubt(id);
         why = {
@@ -132,7 +125,7 @@ export class Proposal {
     });
   }
 
-  private objection(record: ResourceRecord): Why | undefined {
+  private objection(record: ResourceRecord, setSize: number): Why | undefined {
     const { present, limits, refusals } = this.situation;
     const objection = limits.objection(record);
     if (objection) return { reason: objection, fix: "change the label or setting that makes it" };
@@ -146,7 +139,7 @@ export class Proposal {
         fix: "use another name, or remove that record",
       };
     }
-    const refusal = refusals.get(recordKey(record));
+    const refusal = refusals.ofValue(record, setSize);
     if (refusal === undefined) return undefined;
     return {
       reason: `the provider refused it: ${refusal}`,

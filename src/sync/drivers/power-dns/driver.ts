@@ -6,6 +6,7 @@ import {
   differenceOf,
   type Driver,
   type Limits,
+  NO_LIMITS,
   type OnStored,
   type SetId,
   type ZoneInfo,
@@ -28,12 +29,7 @@ export interface PowerDnsOptions extends Timing {
 
 export class PowerDnsDriver implements Driver<readonly string[]> {
   readonly limits: Limits = {
-    isAtomic: true,
-    resendsValues: false,
-    readsInBulk: true,
-    batchNames: 500,
-    share: () => 0,
-    maxValues: () => Infinity,
+    ...NO_LIMITS,
     objection(record) {
       const { name, content } = rowOf(record, false);
       if (name.length > NAME_CHARACTERS) {

@@ -30,6 +30,8 @@ import { updateOf } from "./update.js";
 const UPDATE_BYTES = 56_000;
 /** Type, class, TTL, length, and a compression pointer. */
 const RECORD_OVERHEAD = 12;
+/** BIND stores a set uncompressed, in at most 64 KB. At this weight a set is full just before. */
+const STORED_PTR_WEIGHT = 0.8;
 const FAILED_PREREQUISITE: readonly number[] = [
   Rcode.NXDOMAIN,
   Rcode.YXDOMAIN,
@@ -133,7 +135,10 @@ export class Rfc2136Driver implements Driver<undefined> {
 
   private estimateBytes(record: ResourceRecord): number {
     const { name, type, data } = record;
-    if (type === Type.PTR) return RECORD_OVERHEAD + targetOf(record).firstLabel.length + 3;
+    if (type === Type.PTR) {
+      const compressed = RECORD_OVERHEAD + targetOf(record).firstLabel.length + 3;
+      return Math.max(compressed, STORED_PTR_WEIGHT * (data.length + 2));
+    }
     // A new set's name comes three times: twice as a prerequisite.
     const owner = RECORD_OVERHEAD + name.wire.length - this.options.zone.wire.length;
     return (type === Type.SRV ? RECORD_OVERHEAD : 3 * owner) + data.length;
