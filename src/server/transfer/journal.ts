@@ -3,6 +3,7 @@ import { isIdentical, recordKey, type ResourceRecord, soaOf } from "../../wire/i
 import type { Difference } from "../../zone/claims.js";
 import { serialLead } from "../../zone/serial.js";
 import type { Zone, ZoneChange } from "../../zone/zone.js";
+import { whyNotReady } from "./readiness.js";
 import { levelChange } from "./ttls.js";
 
 /** A secondary that is further behind gets the whole zone. */
@@ -70,6 +71,8 @@ export class Journal {
     const { added, removed, soa, previousSoa } = change;
     if (added.length + removed.length === 0 && soa === previousSoa) return;
     const { isSharedSerial, onStaleSerial, maxBytes = MAX_JOURNAL_BYTES } = this.options;
+    // Nobody got this zone while it was not ready. A secondary with such a serial has other records.
+    if (whyNotReady(this.zone)) this.draft = undefined;
     const isWhole = this.draft?.absorb(levelChange(change, this.zone.tree), maxBytes);
     if (!isWhole) this.draft = undefined;
 
