@@ -33,14 +33,33 @@ export function describeDatabase(url: string): Database {
     throw new UserError("DDNSSD_FLEET_URL: write / ? # and @ in a password as %2F %3F %23 %40", 2);
   }
   try {
-    const { host, port, user = "", database = user } = new pg.Client({ connectionString: url });
+    const {
+      host,
+      port,
+      user = "",
+      database = user,
+    } = new pg.Client({ connectionString: forPg(url) });
     const place = `PostgreSQL at ${host.includes(":") ? `[${host}]` : host}:${port}`;
     return { place, user, name: database };
   } catch (error) {
-    const isSyntax = codeOf(error) === "ERR_INVALID_URL" || error instanceof URIError;
-    const cause = isSyntax ? "write it as postgres://user:password@host:5432/database" : undefined;
-    throw new UserError(`DDNSSD_FLEET_URL: ${cause ?? messageOf(error)}`, 2);
+    throw new UserError(`DDNSSD_FLEET_URL: ${explainUrlError(error)}`, 2);
   }
+}
+
+function explainUrlError(error: unknown): string {
+  if (error instanceof URIError) return "write % in a password as %25";
+  const isSyntax = codeOf(error) === "ERR_INVALID_URL";
+  return isSyntax ? "write it as postgres://user:password@host:5432/database" : messageOf(error);
+}
+
+/**
+ * Given a space or a bare %, pg escapes the whole URL again, which spoils %2F and [::1]. And unless
+ * it is told to do as psql does, it takes three of the TLS modes for verify-full.
+ */
+function forPg(url: string): string {
+  return url
+    .replace(/ |%(?![0-9a-f]{2})/gi, (char) => encodeURIComponent(char))
+    .replace(/\?(?=(.*&)?sslmode=(prefer|require|verify-ca)(&|$))/, "?uselibpqcompat=true&");
 }
 
 export class Connection {
@@ -54,7 +73,7 @@ export class Connection {
 
   constructor(private readonly options: ConnectionOptions) {
     this.client = new pg.Client({
-      connectionString: options.url,
+      connectionString: forPg(options.url),
       fallback_application_name: options.applicationName,
     });
     this.client.on("error", (error) => this.close(error));

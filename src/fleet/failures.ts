@@ -54,9 +54,12 @@ function diagnose(database: Database, error: unknown): Pick<FleetError, "message
     fix,
   });
   if (code.startsWith("28") || cause.startsWith("SASL")) {
-    return as(`refuses the login of ${user}`, "check the URL's user and password, and pg_hba.conf");
+    const fix = /no encryption|SSL off/.test(cause)
+      ? "add ?sslmode=require to the URL if the server wants TLS, or else check pg_hba.conf"
+      : "check the URL's user and password, and pg_hba.conf";
+    return as(`refuses the login of ${user}`, fix);
   }
-  if (/SSL|TLS|certificate/i.test(cause)) {
+  if (!(error instanceof pg.DatabaseError) && /SSL|TLS|certificate/.test(cause)) {
     return as("cannot be reached over TLS", "check sslmode and sslrootcert in the URL");
   }
   if (!(error instanceof pg.DatabaseError) || /^(08|57P0[123])/.test(code)) {

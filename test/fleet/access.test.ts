@@ -12,11 +12,16 @@ import { expectAgreement, startMember } from "./members.js";
 test.each([
   ["postgres://u:123/hunter2@db/dns", /write \/ \? # and @ in a password as/],
   ["postgres://u:hunter2#@db/dns", /write \/ \? # and @ in a password as/],
+  ["postgres://u:hunter2%ab@db/dns", /write % in a password as %25/],
   ["postgres://u:hunter2@db:port/dns", /write it as postgres:/],
   ["postgres://u:hunter2@db/dns?sslrootcert=/no/such/file", /no such file/],
 ])("%s is refused, and not repeated", (url, message) => {
   expect(() => describeDatabase(url)).toThrow(message);
   expect(() => describeDatabase(url)).not.toThrow(/hunter2/);
+});
+
+test("a bare % or space in a password leaves an IPv6 address whole", () => {
+  expect(describeDatabase("postgres://u:50% off@[::1]/dns").place).toBe("PostgreSQL at [::1]:5432");
 });
 
 describeLab("access to the database", [...POSTGRES_NEEDS, "dig", "openssl"], (lab) => {
@@ -32,12 +37,14 @@ describeLab("access to the database", [...POSTGRES_NEEDS, "dig", "openssl"], (la
     await lab.local.run(["openssl", ...request.split(" "), "-keyout", key, "-out", certificate]);
     await lab.local.run(["chown", "postgres", key]);
     postgres = await startPostgres(lab.local, {
-      hba: "host all guarded all scram-sha-256",
+      hba: "host all guarded,odd all scram-sha-256\nhostnossl all strict_tls all reject",
       settings: { ssl: "on", ssl_key_file: key, ssl_cert_file: certificate },
     });
     await postgres.sql(`
       CREATE ROLE guarded LOGIN PASSWORD 'p@ss/word'; CREATE ROLE plain LOGIN; CREATE ROLE other LOGIN;
       CREATE DATABASE owned OWNER guarded;
+      CREATE ROLE odd LOGIN PASSWORD '50% off/a@b:é'; CREATE DATABASE odd OWNER odd;
+      CREATE ROLE strict_tls LOGIN; CREATE DATABASE strict_tls OWNER strict_tls;
       CREATE DATABASE closed; REVOKE CONNECT ON DATABASE closed FROM PUBLIC;
       CREATE DATABASE replica; ALTER DATABASE replica SET default_transaction_read_only = on`);
   });
@@ -47,6 +54,8 @@ describeLab("access to the database", [...POSTGRES_NEEDS, "dig", "openssl"], (la
     ["postgres", "guarded", /refuses the login of guarded/],
     ["postgres", "nobody", /refuses the login of nobody/],
     ["missing", "plain", /has no database missing/],
+    ["tls", "plain", /has no database tls/],
+    ["strict_tls", "strict_tls", /refuses the login of strict_tls.*add \?sslmode=/],
     ["closed", "plain", /lacks a grant for plain.*GRANT CONNECT ON DATABASE "closed" TO "plain"/],
     ["replica", "postgres", /is read-only/],
     ["postgres?sslmode=verify-full", "plain", /cannot be reached over TLS/],
@@ -60,6 +69,16 @@ describeLab("access to the database", [...POSTGRES_NEEDS, "dig", "openssl"], (la
     const url = postgres.url("owned", "guarded:p%40ss%2Fword");
     const overTls = `${url}?sslmode=verify-full&sslrootcert=${certificate}`;
     await expectAgreement(startMember(url, "h1"), startMember(overTls, "h2"));
+  });
+
+  test("a password is read with some of it escaped and some not", async () => {
+    await expectAgreement(startMember(postgres.url("odd", "odd:50% off%2Fa@b:é"), "h1"));
+  });
+
+  test("sslmode=require takes a private certificate, as in psql", async () => {
+    await expectAgreement(
+      startMember(postgres.url("strict_tls?sslmode=require", "strict_tls"), "h1"),
+    );
   });
 
   test("the grants that it asks for are enough, and ddnssd check agrees", async () => {
