@@ -63,11 +63,13 @@ export class Replica {
       const { id } = row;
       if (row.records) this.revisions.set(id, row.revision);
       else this.revisions.delete(id);
+      const wasUnreadable = this.unreadable.delete(id);
       const isOwn = this.isOwn(id);
       if (isOwn) this.outbox.found(row);
       if (isOwn && this.outbox.isWanted(id)) continue;
 
-      const owner = isOwn && !this.outbox.isLeftover(id) ? noOwner(id) : this.read(row);
+      const owner =
+        isOwn && !this.outbox.isLeftover(id) ? noOwner(id) : this.read(row, wasUnreadable);
       if (!id.includes("/")) continue;
       if (this.frames.delete(id) || owner.kind === "apex") hasNewFrames = true;
       if (owner.kind === "apex") this.frames.set(id, owner);
@@ -129,8 +131,7 @@ export class Replica {
   }
 
   /** A row that cannot be read counts as having no records, on every host alike. */
-  private read(row: StoredRow): Owner {
-    const wasUnreadable = this.unreadable.delete(row.id);
+  private read(row: StoredRow, wasUnreadable: boolean): Owner {
     try {
       return decodeRow(row, this.zone.apex);
     } catch (error) {

@@ -2,7 +2,7 @@
 import type pg from "pg";
 import type { Connection } from "./connection.js";
 import { FleetError } from "./failures.js";
-import type { Row, StoredRow } from "./rows.js";
+import { MAX_ROW_BYTES, type Row, type StoredRow } from "./rows.js";
 import { checkVersion } from "./schema.js";
 
 /** Rows in one statement, either way. Between statements, queries are answered and leases renewed. */
@@ -10,9 +10,11 @@ export const PAGE_ROWS = 1000;
 /** A large write is given time as if the link carried this much. */
 const SLOWEST_BYTES_PER_MS = 250;
 
+/** An oversized row is cut short: pg throws, where nothing can catch it, on a value of 256 MB. */
 const READ = (checksum: string): string => `
   SELECT z.revision::float8 AS head, z.serial::float8, z.purged::float8, ${checksum} AS checksum,
-    o.id, o.revision::float8, o.kind, o.container, o.since, o.records
+    o.id, o.revision::float8, o.kind, o.container, o.since,
+    substring(o.records FOR ${MAX_ROW_BYTES + 1}) AS records
   FROM ddnssd.zones z LEFT JOIN (
     SELECT * FROM ddnssd.owners WHERE zone = $1 AND revision > $2 ORDER BY revision LIMIT ${PAGE_ROWS}
   ) o ON true

@@ -4,6 +4,7 @@ import { expect, onTestFinished } from "vitest";
 import { Member } from "../../src/fleet/member.js";
 import { isSharedSerial } from "../../src/fleet/serials.js";
 import { systemClock } from "../../src/platform/clock.js";
+import { Journal } from "../../src/server/transfer/journal.js";
 import { Type } from "../../src/wire/index.js";
 import { defaultSoa, frameOf } from "../../src/zone/apex.js";
 import { nextSerial, serialAt, serialLead } from "../../src/zone/serial.js";
@@ -36,6 +37,8 @@ export function startMember(url: string, host: string, options = {}) {
   zone.subscribe(() => zone.serial === serials.at(-1) || serials.push(zone.serial));
   const logged: string[] = [];
   const log = pino({}, { write: (text) => void logged.push(JSON.parse(text).msg) });
+  // Before the member, as in the daemon.
+  const journal = new Journal(zone, { isSharedSerial: options.isSharedSerial ?? isSharedSerial });
   const member = new Member({ url, host, leaseSeconds, zone, clock, random: Math.random, log });
   let stopped;
   const stop = (withdraw: boolean) => (stopped ??= member.stop(withdraw));
@@ -57,6 +60,7 @@ export function startMember(url: string, host: string, options = {}) {
   return {
     zone,
     member,
+    journal,
     serials,
     logged,
     stop,

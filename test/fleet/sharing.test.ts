@@ -1,8 +1,11 @@
 import { readFileSync } from "node:fs";
-import { beforeAll, beforeEach, describe, expect, test } from "vitest";
-import { MAX_ROW_BYTES } from "../../src/fleet/rows.js";
+import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
+import { Connection, describeDatabase } from "../../src/fleet/connection.js";
+import { decodeRow, MAX_ROW_BYTES, MAX_ROW_PROBLEMS } from "../../src/fleet/rows.js";
 import { isSharedSerial } from "../../src/fleet/serials.js";
-import { PAGE_ROWS } from "../../src/fleet/store.js";
+import { PAGE_ROWS, readPage } from "../../src/fleet/store.js";
+import { survey } from "../../src/fleet/survey.js";
+import { systemClock as clock } from "../../src/platform/clock.js";
 import { makeRecord, Name } from "../../src/wire/index.js";
 import { seededRandom } from "../lab/fake-clock.js";
 import { type Postgres, POSTGRES_NEEDS, startPostgres } from "../lab/postgres.js";
@@ -15,6 +18,20 @@ describeLab("members of a fleet", POSTGRES_NEEDS, (lab) => {
   const start = (host: string, options = {}) => startMember(postgres.url(), host, options);
   const disconnect = (host: string) =>
     `SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE application_name = 'ddnssd ${host}';`;
+  /** Rows h9/bad1 and on, of a host that is not running. */
+  const insertRows = (count: number, bytes: string) =>
+    postgres.sql(`
+      INSERT INTO ddnssd.owners
+      SELECT '${APEX}', 'h9/bad' || n, 'h9', base + n, 'container', NULL, 0, ${bytes}
+      FROM ddnssd.advance('${APEX}', ${count}, NULL) base, generate_series(1, ${count}) n`);
+
+  async function connect() {
+    const options = { url: postgres.url(), applicationName: "test", timeoutMs: 30_000, clock };
+    const connection = new Connection(options);
+    onTestFinished(() => connection.close());
+    await connection.open();
+    return connection;
+  }
 
   beforeAll(async () => void (postgres = await startPostgres(lab.local)));
   beforeEach(() => postgres.sql("DROP SCHEMA IF EXISTS ddnssd CASCADE"));
@@ -61,6 +78,16 @@ describeLab("members of a fleet", POSTGRES_NEEDS, (lab) => {
     await expectAgreement(...hosts);
     expect([...versions.values()].filter(({ size }) => size > 1)).toEqual([]);
     expect(versions.size).toBeGreaterThan(3);
+  });
+
+  test("IXFR does not start from the serial that a host had before it joined", async () => {
+    // That one is the clock's, and the database may have given the same to the fleet's records.
+    const h1 = start("h1", { isSharedSerial: () => true });
+    await expectAgreement(h1);
+    const joined = h1.zone.serial;
+    h1.put("web", "web A 10.0.0.1");
+    await expect.poll(() => h1.journal.since(joined)).toBeDefined();
+    expect(h1.journal.since(h1.serials[0])).toBeUndefined();
   });
 
   test("zones that share a database stay apart", async () => {
@@ -238,6 +265,45 @@ describeLab("members of a fleet", POSTGRES_NEEDS, (lab) => {
     await expect.poll(h2.reasons).toEqual([]);
   });
 
+  test.each([
+    ["still runs", "web A 10.0.0.1"],
+    ["has gone", ""],
+  ])("a restart mends a damaged row whose container %s, and its report", async (_, text) => {
+    const before = start("h1");
+    before.put("web", "web A 10.0.0.1");
+    await expectAgreement(before);
+    await before.stop(false);
+    await postgres.sql("UPDATE ddnssd.owners SET records = '\\x01' WHERE id = 'h1/web'");
+    const [after, h2] = [start("h1", { isListed: false }), start("h2")];
+    const counts = () => [after.reasons().length, h2.reasons().length];
+    await expect.poll(counts).toEqual([1, 1]);
+    after.put("web", text);
+    after.zone.markComplete();
+    await expect.poll(counts).toEqual([0, 0]);
+  });
+
+  test("only so many unreadable rows are reported, and the rest are skipped too", async () => {
+    const [h1, h2] = [start("h1"), start("h2")];
+    await expectAgreement(h1, h2);
+    await insertRows(MAX_ROW_PROBLEMS + 50, "'\\x01'");
+    h1.put("web", "web A 10.0.0.1");
+    await expect.poll(h2.all).toHaveLength(1);
+    expect(h2.reasons()).toHaveLength(MAX_ROW_PROBLEMS);
+    expect(h2.logged.filter((text) => text.includes("h9/bad"))).toHaveLength(MAX_ROW_PROBLEMS);
+    const { problems } = await survey(await connect(), describeDatabase(postgres.url()), APEX);
+    expect(problems).toHaveLength(MAX_ROW_PROBLEMS);
+  });
+
+  test("a row of more than 32 MB is not fetched whole, and is reported", async () => {
+    const h1 = start("h1");
+    await expectAgreement(h1);
+    await h1.stop(false);
+    await insertRows(1, `repeat('x', ${MAX_ROW_BYTES + 1000})::bytea`);
+    const row = (await readPage(await connect(), `${APEX}`, 0)).rows.at(-1);
+    expect(row.records.length).toBe(MAX_ROW_BYTES + 1);
+    expect(() => decodeRow(row, APEX)).toThrow(/larger than 32 MB/);
+  });
+
   test("an owner of more than 32 MB stays on its host, which says so", async () => {
     const [h1, h2] = [start("h1"), start("h2")];
     const data = "x".repeat(65_000);
@@ -266,7 +332,7 @@ describeLab("members of a fleet", POSTGRES_NEEDS, (lab) => {
 
   test("a database that schema version 1 wrote is read, joined and cleaned up", async () => {
     await postgres.sql(readFileSync(new URL("schema-1.sql", import.meta.url), "utf8"));
-    await postgres.sql("UPDATE ddnssd.hosts SET expires_at = now()");
+    await postgres.sql("UPDATE ddnssd.hosts SET expires_at = now() + '1 hour'");
     const h2 = start("h2", { leaseSeconds: 2 });
     await expectAgreement(h2);
     expect(["A", "SRV", "TXT", "NS", "MX"].flatMap((type) => h2.all(type))).toEqual([
@@ -277,6 +343,7 @@ describeLab("members of a fleet", POSTGRES_NEEDS, (lab) => {
       "@ 60 NS ns1",
       "@ 60 MX 10 mail",
     ]);
+    await postgres.sql("UPDATE ddnssd.hosts SET expires_at = now() WHERE host = 'h1'");
     await expect.poll(h2.all).toEqual([]);
   });
 });
