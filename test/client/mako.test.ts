@@ -54,7 +54,6 @@ test.each([
   ["${}", 1, /missing/],
   ["${a | u}", 1, /filter u/],
   [`\${${"(".repeat(100)}`, 1, /nest/],
-  [`\${${"str(".repeat(30)}1${")".repeat(30)}}`, 1, /calls nest/],
   [`\${${"1+".repeat(3000)}1}`, 1, /within 4096/],
 ])("refusal %#", (source, line, message) => {
   expect(() => translateMako(source)).toThrow(
@@ -62,12 +61,17 @@ test.each([
   );
 });
 
-test.each(["${web.typo}", "${typo | trim}", "${str(web.typo)}", "${int(typo)}", "${len(typo)}"])(
-  "%s is an error at its line in the Mako file",
-  (expression) => {
-    expect(() => render(`## c\n% if True:\na\\\n${expression}\n% endif\n`)).toThrow(/^t\.mako:4: /);
-  },
-);
+test.each([
+  "${web.typo}",
+  "${not typo}",
+  "${web.typo == 1}",
+  "${typo | trim}",
+  "${str(web.typo)}",
+  "${int(typo)}",
+  "${len(typo)}",
+])("%s is an error at its line in the Mako file", (expression) => {
+  expect(() => render(`## c\n% if True:\na\\\n${expression}\n% endif\n`)).toThrow(/^t\.mako:4: /);
+});
 
 test("any input gives a MakoError or a translation with the same lines", () => {
   const pieces = [

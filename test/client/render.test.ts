@@ -6,7 +6,7 @@ import { parsePlans } from "../../src/client/render/plan.js";
 import { DDNSSD, runDdnssd } from "../lab/ddnssd.js";
 import { FakeClock } from "../lab/fake-clock.js";
 import { describeLab } from "../lab/suite.js";
-import { FAULTS, ORIGIN, startScriptedServer } from "./scripted-server.js";
+import { FAULTS, ORIGIN, startScriptedServer, timeoutFor } from "./scripted-server.js";
 
 // These start several programs in turn, which is slow on a busy machine.
 vi.setConfig({ testTimeout: 180_000 });
@@ -190,17 +190,19 @@ describeLab("ddnssd render", [], (lab) => {
     async (name) => {
       const setup = await setUp({ out: "old\n" });
       setup.server.fault = FAULTS[name][0];
-      await expectUntouched(setup, FAULTS[name][1], "--timeout", "1");
+      await expectUntouched(setup, FAULTS[name][1], "--timeout", timeoutFor(name));
     },
   );
 
-  test.each([
+  const BROKEN: [string, string, object, RegExp][] = [
     ["a typo", "ok\n{{ web.sevrers }}", {}, /t:2: undefined value, in: \{\{ web.sevrers/],
+    ["a typo in a filter's value", "{{ web.config.prot | int }}", {}, /t:1: undefined value/],
+    ["an empty template", "", {}, /t is empty/],
     ["a syntax error", "{% for %}", {}, /t:1: syntax error/],
     ["a missing template", "", { template: "none" }, /none: there is no such file/],
     [
       "a missing instance",
-      "",
+      "x",
       { service_instances: { web: "no._http._tcp.example.test" } },
       /has no SRV record/,
     ],
@@ -225,11 +227,26 @@ describeLab("ddnssd render", [], (lab) => {
       {},
       /more than \d+ steps/,
     ],
-  ])("%s leaves the old file", async (_, t, fields, message) => {
-    await expectUntouched(
-      await setUp({ out: "old\n", t }, [entry({ template: "t", ...fields })]),
-      message,
+  ];
+
+  test("each broken entry leaves its old file and runs nothing, and a sound one follows", async () => {
+    const files = BROKEN.flatMap(([, template], i) => [
+      [`${i}t`, template],
+      [`${i}out`, "old\n"],
+    ]);
+    const entries = BROKEN.map(([, , fields], i) =>
+      entry({ template: `${i}t`, output: `${i}out`, ...fields }),
     );
+    const { run, read, list } = await setUp(Object.fromEntries(files), [...entries, entry()]);
+    const before = list();
+    const { code, stderr } = await run();
+    const lines = stderr.match(/^ddnssd: .*/gm);
+    expect([code, lines.length]).toEqual([1, BROKEN.length]);
+    BROKEN.forEach(([what, , , message], i) => {
+      expect([lines[i], read(`${i}out`)], what).toEqual([expect.stringMatching(message), "old\n"]);
+    });
+    expect([read("out"), read("runs")]).toEqual([LISTED, "ran\n"]);
+    expect(list()).toEqual([...before, "out", "runs"].sort());
   });
 
   test("a huge YAML file is refused", async () => {

@@ -45,6 +45,12 @@ export const FAULTS: Record<string, [Fault, RegExp]> = {
   ],
 };
 
+/** In seconds: short only where the client has to wait it out, as a busy machine replies late. */
+export function timeoutFor(fault: string) {
+  if (fault === "silence") return "0.2";
+  return ["a wrong ID", "another question", "a cut packet"].includes(fault) ? "2" : "30";
+}
+
 export async function startScriptedServer(lab: Lab, zone = "") {
   const port = await freePort();
   let all = zoneRecords(zone);

@@ -65,8 +65,6 @@ export function translateExpression(
       if (token.length === 1 && until.includes(token)) return [...parts, done + operand];
       if (closer) {
         operand = withBrackets(operand, token, readParts(closer, depth + 1), closer);
-        if (operand.length > 16 * MAX_EXPRESSION_CHARACTERS)
-          throw new MakoError(line, "function calls nest too deep");
       } else if (/^[)\]}'"]$/.test(token)) {
         throw new MakoError(line, `${token} has no partner`);
       } else if (PYTHON_ONLY.has(token) && !isAttribute) {
@@ -93,8 +91,7 @@ export function translateExpression(
 function withBrackets(operand: string, open: string, parts: string[], close: string): string {
   const [first = "", second] = parts;
   if (open === "(" && parts.length === 1 && FILTERS.has(operand)) {
-    // A filter would take an undefined value for "" or 0, but `or` makes it an error.
-    return `(((${first}) or (${first.replaceAll("\n", " ")}))|${FILTERS.get(operand)})`;
+    return `((${first})|${FILTERS.get(operand)})`;
   }
   if (open === "(" && parts.length === 2) {
     if (operand === "hasattr") return `((${first})[${second}] is defined)`;

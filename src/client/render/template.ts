@@ -4,10 +4,11 @@ import { messageOf, UserError } from "../../platform/errors.js";
 import { readBoundedFile } from "../../platform/text-file.js";
 import { decodeTemplate } from "./encoding.js";
 import { MakoError, translateMako } from "./mako.js";
+import { withStrictNames } from "./strict-names.js";
 
 export const MAX_TEMPLATE_BYTES = 1024 * 1024;
 export const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;
-/** Engine instructions. The HAProxy example takes about 40 for each server. */
+/** Engine instructions. A line for one server takes about 100. */
 const MAX_STEPS = 20_000_000;
 /** With no extension, since minijinja would take `.html` or `.yaml` as a wish for escaping. */
 const NAME = "template";
@@ -21,6 +22,8 @@ export interface Template {
 
 export function readTemplate(path: string, encoding: string): Template {
   const source = decodeTemplate(readBoundedFile(path, MAX_TEMPLATE_BYTES), encoding, path);
+  // Some editors empty a file before they save it, and a watch may read it just then.
+  if (source === "") throw new UserError(`${path} is empty`);
   try {
     return { path, source, jinja: /\.mako$/i.test(path) ? translateMako(source) : source };
   } catch (error) {
@@ -38,7 +41,8 @@ export class TemplateEngine {
   }
 
   render(template: Template, variables: object): string {
-    const text = this.run(template, (engine) => engine.renderTemplate(NAME, variables));
+    const strict = { ...template, jinja: withStrictNames(template.jinja) };
+    const text = this.run(strict, (engine) => engine.renderTemplate(NAME, variables));
     if (Buffer.byteLength(text) <= MAX_OUTPUT_BYTES) return text;
     throw new UserError(
       `${template.path}: the output is over the limit of ${MAX_OUTPUT_BYTES} bytes`,
