@@ -1,5 +1,6 @@
 import { isIP } from "node:net";
-import { type Name, reverseName } from "../wire/index.js";
+import { Name, reverseName } from "../wire/index.js";
+import { isProtocolLabel } from "../zone/dnssd.js";
 import { parseName, withoutSubtype } from "./arguments.js";
 import { DiscoveryError } from "./errors.js";
 import { nameText } from "./name-text.js";
@@ -8,8 +9,12 @@ import { nameText } from "./name-text.js";
 export class AllowList {
   private readonly names?: readonly Name[];
 
-  constructor(entries?: readonly string[]) {
-    this.names = entries?.map((entry) => (isIP(entry) ? reverseName(entry) : parseName(entry)));
+  /** An entry that ends at its protocol is in `domain`, as the same text is in a call. */
+  constructor(entries: readonly string[] | undefined, domain: Name) {
+    this.names = entries?.map((entry) => {
+      const name = isIP(entry) ? reverseName(entry) : parseName(entry);
+      return isProtocolLabel(name.labels().at(-1) ?? "") ? name.rebase(Name.ROOT, domain) : name;
+    });
   }
 
   has(name: Name): boolean {

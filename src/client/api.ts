@@ -54,7 +54,7 @@ export interface Target {
   readonly weight: number;
   /** IPv4 first. A link-local IPv6 address found by multicast has its zone: `fe80::1%eth0`. */
   readonly addresses: readonly string[];
-  /** Set when the server refused or failed to look up this host's addresses. */
+  /** Set when this host's addresses could not be looked up. */
   readonly error?: DiscoveryError;
 }
 
@@ -85,7 +85,7 @@ export type WatchEvent<Value> =
   /** Once for each outage after that. The watch keeps what it knows, and goes on trying. */
   | { readonly kind: "error"; readonly error: DiscoveryError };
 
-/** Starts with the loop over it, and ends when the loop is left or the client is closed. */
+/** Each loop over it starts afresh, and ends when it is left or the client is closed. */
 export type Watch<Value> = AsyncIterable<WatchEvent<Value>>;
 
 /** A value of null gives a key with no `=`. */

@@ -56,7 +56,7 @@ export class DiscoveryClient implements Api.Client {
     const given = options.servers?.map((text) => parseArgument("a server", text, parseEndpoint));
     this.domain = parseName(options.domain ?? "local");
     this.timeoutMs = checkInteger("timeoutMs", timeoutMs, 1, MAX_TIMEOUT_MS);
-    this.readers = new Readers(new AllowList(options.allow), family, clock, random);
+    this.readers = new Readers(new AllowList(options.allow, this.domain), family, clock, random);
     const servers = new Servers(given ? () => given : systemServers(clock), timeoutMs, clock);
     const choice = { interfaces: options.interfaces, families: family && [family] };
     this.multicast = new Multicast(choice, context);
@@ -194,9 +194,8 @@ export class DiscoveryClient implements Api.Client {
   }
 
   private follow<Value>(subject: Subject<Value>, options?: Api.CallOptions): Api.Watch<Value> {
-    return this.calls.stream(
-      (signal) => changesOf(subject, new Survey(this.sources, signal), this.context, signal),
-      options,
-    );
+    const changes = (signal: AbortSignal): Api.Watch<Value> =>
+      changesOf(subject, new Survey(this.sources, signal), this.context, signal);
+    return { [Symbol.asyncIterator]: () => this.calls.stream(changes, options) };
   }
 }

@@ -23,6 +23,7 @@ import {
   readInstances,
 } from "./lookups.js";
 import { compareText, instanceParts, nameText } from "./name-text.js";
+import { isMulticastName } from "./survey.js";
 import { orderTargets } from "./target-order.js";
 
 export const DOMAIN_LABELS = {
@@ -117,7 +118,9 @@ export class Readers {
   }
 
   private async describe(ask: Ask, instance: Instance): Promise<Service> {
-    const found = await Promise.all(instance.servers.map((server) => this.target(ask, server)));
+    const found = await Promise.all(
+      instance.servers.map((server) => this.target(ask, server, instance.name)),
+    );
     return {
       name: nameText(instance.name),
       ...instanceParts(instance.name),
@@ -130,16 +133,20 @@ export class Readers {
     };
   }
 
-  private async target(ask: Ask, srv: Srv): Promise<{ target: Target; expiresAt: number }> {
+  private async target(
+    ask: Ask,
+    srv: Srv,
+    instance: Name,
+  ): Promise<{ target: Target; expiresAt: number }> {
     const { port, priority, weight } = srv;
     const target = { host: nameText(srv.target), port, priority, weight };
     try {
       const { records, expiresAt } = await ask(srv.target, ...addressTypes(this.family));
       return { target: { ...target, addresses: addressesIn(records) }, expiresAt };
     } catch (error) {
-      // One host in a broken or foreign zone must not hide all the others.
-      if (!(error instanceof DiscoveryError)) throw error;
-      if (error.code !== "SERVER_FAILURE" && error.code !== "REFUSED") throw error;
+      if (!(error instanceof DiscoveryError) || !concernsOneHost(error, srv.target, instance)) {
+        throw error;
+      }
       return { target: { ...target, addresses: [], error }, expiresAt: this.clock.elapsed() };
     }
   }
@@ -147,6 +154,16 @@ export class Readers {
   private date(elapsed: number): Date {
     return new Date(this.clock.now() + elapsed - this.clock.elapsed());
   }
+}
+
+/**
+ * One host in a broken or foreign zone must not hide all the others. But if the way by which the
+ * instance was found has gone dead, every other host would fail as well, and slowly.
+ */
+function concernsOneHost({ code }: DiscoveryError, host: Name, instance: Name): boolean {
+  if (code === "SERVER_FAILURE" || code === "REFUSED") return true;
+  const isDead = code === "NO_ANSWER" || code === "NO_MULTICAST";
+  return isDead && isMulticastName(host) !== isMulticastName(instance);
 }
 
 function listNames(names: readonly Name[]): Listing<string> {

@@ -191,6 +191,16 @@ test("a group is all or nothing: a taken address keeps its service off the netwo
   expect(await within(5000, all[2].browse())).toEqual([]);
 });
 
+test("a service whose host needs a unicast server that is not there hides no other", async () => {
+  const { all, within } = clients(2);
+  const services = [{ ...service("far"), host: "far.example.test" }, service("near")];
+  await within(3000, all[0].publish({ services }));
+  expect(await within(5000, all[1].browse("_x._tcp"))).toMatchObject([
+    { targets: [{ addresses: [], error: { code: "NO_ANSWER" } }] },
+    { targets: [{ addresses: ["192.0.2.1"] }] },
+  ]);
+});
+
 test("a new name never lands on another service of the group", async () => {
   const { all, within } = clients(2);
   await within(3000, all[0].publish({ services: [service("a")] }));

@@ -15,6 +15,7 @@ import {
   manyInstances,
   ORIGIN,
   startScriptedServer,
+  timeoutFor,
   zoneRecords,
 } from "./scripted-server.js";
 
@@ -102,8 +103,8 @@ describeLab("the library over unicast", [], (lab) => {
 
   test.each(Object.entries(FAULTS))(
     "%s is an error, not an empty list",
-    async (_, [fault, why]) => {
-      const { server, client } = await setUp(WEB, { timeoutMs: 600 });
+    async (name, [fault, why]) => {
+      const { server, client } = await setUp(WEB, { timeoutMs: 1000 * Number(timeoutFor(name)) });
       server.fault = fault;
       await expect(client.browse("_http._tcp")).rejects.toThrow(why);
     },
@@ -161,6 +162,20 @@ describeLab("the library over unicast", [], (lab) => {
     expect(server.queries).toEqual([]);
     expect(await client.types()).toEqual(["_http._tcp.example.test"]);
     expect(await client.browse("_http._tcp")).toMatchObject([{ instance: "web" }]);
+  });
+
+  test("an entry of the allow list is completed with the domain, as a call's name is", async () => {
+    const { client } = await setUp(WEB, { allow: ["_http._tcp"] });
+    expect(await client.browse("_http._tcp")).toMatchObject([{ instance: "web" }]);
+    await expect(client.browse("_http._tcp.other.test")).rejects.toThrow(/allow list/);
+  });
+
+  test("a second loop over a watch starts afresh", async () => {
+    const watch = (await setUp(WEB)).client.watch("_http._tcp");
+    const first = async () => {
+      for await (const event of watch) return event.kind;
+    };
+    expect([await first(), await first()]).toEqual(["added", "added"]);
   });
 
   test("connect goes on to the next target, and says why each one failed", async () => {
