@@ -2,7 +2,8 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { DDNSSD, runDdnssd, startDdnssd } from "../lab/ddnssd.js";
 import { startBind, startKnot } from "../lab/name-servers.js";
 import { describeLab } from "../lab/suite.js";
-import { FAULTS, manyInstances, startScriptedServer } from "./scripted-server.js";
+import { runInProcess } from "./in-process.js";
+import { FAULTS, manyInstances, startScriptedServer, timeoutFor } from "./scripted-server.js";
 
 const ODD = "caf\\195\\169\\032v1\\.2._http._tcp";
 const RECORDS = `$TTL 60
@@ -39,7 +40,7 @@ const env = { DDNSSD_BASE_DOMAIN: "example.test" };
 
 describeLab("the lookup commands", ["knotd", "named", "dig"], (lab) => {
   const runAt = (server: string, ...args: string[]) =>
-    runDdnssd(lab.local, [...args, "--server", server], env);
+    runInProcess([...args, "--server", server], env);
 
   describe.each([
     ["Knot", () => startKnot(lab.local, { zones: { "example.test": ZONE } })],
@@ -104,7 +105,8 @@ describeLab("the lookup commands", ["knotd", "named", "dig"], (lab) => {
   test.each(["silence", "SERVFAIL", "a wrong ID"])("%s gives one line and exit 1", async (name) => {
     const server = await startScriptedServer(lab, RECORDS);
     server.fault = FAULTS[name][0];
-    const result = await runAt(server.address, "browse", "--json", "--timeout", "1");
+    const args = ["browse", "--json", "--server", server.address, "--timeout", timeoutFor(name)];
+    const result = await runDdnssd(lab.local, args, env);
     expect(result).toMatchObject({ code: 1, stdout: "", stderr: expect.stringMatching(/^.*\n$/) });
     expect(result.stderr).toMatch(FAULTS[name][1]);
   });

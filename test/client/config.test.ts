@@ -1,12 +1,19 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import fc from "fast-check";
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, test, vi } from "vitest";
 import { formatEntries } from "../../src/client/config/formats.js";
 import { DDNSSD, runDdnssd } from "../lab/ddnssd.js";
-import type { Host } from "../lab/lab.js";
 import { startKnot } from "../lab/name-servers.js";
 import { describeLab } from "../lab/suite.js";
-import { FAULTS, startScriptedServer } from "./scripted-server.js";
+import { runInProcess } from "./in-process.js";
+import { FAULTS, startScriptedServer, timeoutFor } from "./scripted-server.js";
+
+// The server refuses to answer for the third address, as it would for a Docker bridge.
+const ADDRESSES = ["192.0.2.1", "192.0.2.2", "172.17.0.1"];
+vi.mock("node:os", async (original) => ({
+  ...(await original()),
+  networkInterfaces: () => ({ eth0: ADDRESSES.map((address) => ({ address })) }),
+}));
 
 const APEX = "@ 60 SOA ns.test. hostmaster 1 60 60 60 60\n@ NS ns.test.\n";
 const ZONES = {
@@ -35,19 +42,24 @@ myh1.blue AAAA 2001:db8::7
 };
 
 describeLab("ddnssd config", ["sandbox", "knotd", "dig", "unshare"], (lab) => {
-  let host: Host, server: string;
-  const run = (words: string, cwd?: string) =>
-    runDdnssd(host, ["config", "--server", server, ...words.split(" ")], {}, { cwd });
+  let server: string;
+  const run = (words: string) => runInProcess(["config", "--server", server, ...words.split(" ")]);
 
   beforeAll(async () => {
-    host = await lab.host();
-    // The server refuses to answer for the third address, as it would for a Docker bridge.
-    await lab.lan([[host, "192.0.2.1/24", "192.0.2.2/24", "172.17.0.1/16"]]);
-    server = `127.0.0.1:${(await startKnot(host, { zones: ZONES })).port}`;
+    server = `127.0.0.1:${(await startKnot(lab.local, { zones: ZONES })).port}`;
+  });
+
+  test("the executable finds its names from real interfaces", async () => {
+    const host = await lab.host();
+    await lab.lan([[host, ...ADDRESSES.map((address) => `${address}/24`)]]);
+    const { port } = await startKnot(host, { zones: ZONES });
+    expect(
+      await runDdnssd(host, ["config", "--server", `127.0.0.1:${port}`, "get-hostnames"]),
+    ).toEqual({ code: 0, stdout: "h1.blue.test\nh1.green.test\n", stderr: "" });
   });
 
   const SRV = "get --record-type srv";
-  test.concurrent.each([
+  test.each([
     ["level", "h1\n"],
     ["get top name many", "top\nlong text\na\nb\n"],
     ["--output-format flags get top name", "--top=top --name='long text'\n"],
@@ -80,7 +92,7 @@ describeLab("ddnssd config", ["sandbox", "knotd", "dig", "unshare"], (lab) => {
     expect(await run(words)).toEqual({ code: 0, stdout, stderr: "" });
   });
 
-  test.concurrent.each([
+  test.each([
     ["get top none", /no TXT record sets none for h1.blue.test, h1.green.test/],
     ["--required-suffix blue.test get top", /no TXT record sets top/],
     ["--required-suffix red.test get top", /no address of this host .* pass --hostname/],
@@ -97,7 +109,7 @@ describeLab("ddnssd config", ["sandbox", "knotd", "dig", "unshare"], (lab) => {
     });
   });
 
-  test.concurrent.each([
+  test.each([
     ["--append", undefined, "top\n"],
     ["--append", "a=1", "a=1\ntop\n"],
     ["--log-level=error", "old\n", "top\n"],
@@ -108,7 +120,7 @@ describeLab("ddnssd config", ["sandbox", "knotd", "dig", "unshare"], (lab) => {
   ])("--output %s turns %j into %j", async (flag, before, after) => {
     const cwd = lab.folder();
     if (before !== undefined) writeFileSync(`${cwd}/out`, before);
-    expect(await run(`--output out ${flag} get top`, cwd)).toEqual({
+    expect(await run(`--output ${cwd}/out ${flag} get top`)).toEqual({
       code: 0,
       stdout: "",
       stderr: "",
@@ -125,7 +137,7 @@ describeLab("ddnssd config", ["sandbox", "knotd", "dig", "unshare"], (lab) => {
     const script = 'echo h9.blue.test > /proc/sys/kernel/hostname && exec "$@"';
     const args = ["config", "--server", server, "--use-hostname", "--log-level", "debug", "level"];
     expect(
-      await host.try(["unshare", "--uts", "sh", "-c", script, "sh", ...DDNSSD, ...args]),
+      await lab.local.try(["unshare", "--uts", "sh", "-c", script, "sh", ...DDNSSD, ...args]),
     ).toEqual({
       code: 0,
       stdout: "blue\n",
@@ -140,8 +152,8 @@ describeLab("ddnssd config", ["sandbox", "knotd", "dig", "unshare"], (lab) => {
       scripted.fault = (right, query) =>
         String(query.questions[0].name).includes("h1") ? FAULTS[name][0](right, query) : [right];
       const out = `${lab.folder()}/out`;
-      const words = `config --server ${scripted.address} --timeout 1 --hostname h1.example.test --output ${out} get --no-fail key`;
-      const { code, stderr } = await runDdnssd(lab.local, words.split(" "));
+      const words = `config --server ${scripted.address} --timeout ${timeoutFor(name)} --hostname h1.example.test --output ${out} get --no-fail key`;
+      const { code, stderr } = await runInProcess(words.split(" "));
       expect([code, stderr, existsSync(out)]).toEqual([
         1,
         expect.stringMatching(FAULTS[name][1]),
@@ -160,7 +172,7 @@ describeLab("ddnssd config", ["sandbox", "knotd", "dig", "unshare"], (lab) => {
       [`printf '%s\\0' ${formatEntries(entries, "one-line")}`, values],
       [`printf '%s\\0' ${formatEntries(entries, "flags")}`, entries.map(([k, v]) => `--${k}=${v}`)],
     ] as const) {
-      const output = await host.run(["sh", "-c", script], { cwd: lab.folder() });
+      const output = await lab.local.run(["sh", "-c", script], { cwd: lab.folder() });
       expect(output.split("\0").slice(0, -1)).toEqual(expected);
     }
   });

@@ -87,7 +87,6 @@ describeLab("the client's manual", ["sandbox", "named", "dig", "unshare"], (lab)
     const script = `import { createClient } from "${resolve("dist/index.js")}";
       console.log(await createClient().browse("_none._tcp"));`;
     const program = start([process.execPath, "--input-type=module", "-e", script]);
-    await expect.poll(() => program.isRunning).toBe(false);
     expect(await program.exited).toMatchObject({ code: 0, stdout: "[]\n" });
   });
 
