@@ -1,5 +1,5 @@
 // The addresses of a host and its containers, which no other host writes.
-import { type Name, type ResourceRecord, targetOf, Type } from "../../wire/index.js";
+import { type Name, type ResourceRecord, srvOf, targetOf, Type } from "../../wire/index.js";
 import type { SetId } from "../driver.js";
 import { Stage } from "./order.js";
 import type { Rule, Situation } from "./proposal.js";
@@ -27,6 +27,18 @@ export const withdrawAddresses: Rule = (name, { territory, wanted, present, draf
 export function leadsSomewhere(pointer: ResourceRecord, { wanted, draft }: Situation): boolean {
   const addresses = addressSets(targetOf(pointer)).flatMap((id) => wanted.records(id));
   return addresses.length === 0 || addresses.some((address) => draft.has(address));
+}
+
+/** Tells if an old SRV leads to the port and an address of a wanted one that cannot be written. */
+export function standInTest(id: SetId, situation: Situation): (old: ResourceRecord) => boolean {
+  const { wanted, draft } = situation;
+  const endpoints = (srv: ResourceRecord, source: Situation["wanted" | "draft"]): string[] =>
+    addressSets(targetOf(srv))
+      .flatMap((set) => source.records(set))
+      .map(({ data }) => `${srvOf(srv).port} ${data}`);
+  const waiting = wanted.records(id).filter((srv) => !leadsSomewhere(srv, situation));
+  const unserved = new Set(waiting.flatMap((srv) => endpoints(srv, wanted)));
+  return (old) => endpoints(old, draft).some((endpoint) => unserved.has(endpoint));
 }
 
 function addressSets(name: Name): SetId[] {

@@ -5,7 +5,7 @@
 // Whichever comes second therefore fails its compare-and-swap, reads again, and puts things right.
 import { type Name, ptrRecord, type ResourceRecord, targetOf, Type } from "../../wire/index.js";
 import { serviceTypesName } from "../../zone/dnssd.js";
-import { leadsSomewhere } from "./addresses.js";
+import { leadsSomewhere, standInTest } from "./addresses.js";
 import { Stage } from "./order.js";
 import type { Proposal, Rule, Situation } from "./proposal.js";
 
@@ -124,8 +124,11 @@ export const retimeList: Rule = (name, { territory, wanted, draft }, proposal) =
   }
 };
 
-function staleSrvs(name: Name, { territory, wanted, draft }: Situation): ResourceRecord[] {
+function staleSrvs(name: Name, situation: Situation): ResourceRecord[] {
+  const { territory, wanted, draft } = situation;
+  const id = { name, type: Type.SRV };
+  const standsIn = standInTest(id, situation);
   return draft
-    .records({ name, type: Type.SRV })
-    .filter((record) => territory.ownsSrv(record) && !wanted.has(record));
+    .records(id)
+    .filter((record) => territory.ownsSrv(record) && !wanted.has(record) && !standsIn(record));
 }
