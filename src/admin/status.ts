@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import type { Clock } from "../platform/clock.js";
 import type { Health } from "../zone/health.js";
 import type { Problem } from "../zone/problem.js";
+import { whyNotReady } from "../zone/readiness.js";
 import type { Zone } from "../zone/zone.js";
 import { paced } from "./pacing.js";
 import { servicesJson } from "./services.js";
@@ -22,8 +23,8 @@ export interface Subject {
 }
 
 /** From then on, a name that does not exist gets NXDOMAIN. */
-export function isReady({ isComplete, unreadyReason }: Zone): boolean {
-  return isComplete && unreadyReason === undefined;
+export function isReady(zone: Zone): boolean {
+  return whyNotReady(zone) === undefined;
 }
 
 export interface ProblemSummary {

@@ -1,5 +1,5 @@
 import { type ByteString, FormatError, splitStrings, toBuffer } from "./bytes.js";
-import { Class, HEADER_BYTES, typeName } from "./codes.js";
+import { Class, HEADER_BYTES, Type, typeName } from "./codes.js";
 import { fieldBytes, isNameField, layoutOf } from "./layouts.js";
 import { MAX_LABEL_BYTES, MAX_NAME_BYTES, Name } from "./name.js";
 import type { ResourceRecord } from "./record.js";
@@ -87,5 +87,7 @@ export class Reader {
 
 /** Throws unless `data` is valid, uncompressed data of its type. For bytes from storage or text. */
 export function checkData(type: number, data: ByteString): void {
+  // Off the wire it is let through, as RFC 6763 §6.1 asks.
+  if (type === Type.TXT && data === "") throw new FormatError('a TXT needs a string, if only ""');
   new Reader(toBuffer(data), 0, false).data(type, data.length);
 }

@@ -74,6 +74,7 @@ test.each([
   [`a TXT ${"x".repeat(256)}`, "split it"],
   ["a TXT ( x", "never closed"],
   ["a TYPE1 \\# 3 010203", "ends early"],
+  ["a TXT \\# 0", "needs a string"],
   ["a.example. A 192.0.2.1", "outside the zone"],
   ["ok CNAME b", "must be alone"],
   ["@ CNAME b", "must be alone"],

@@ -11,6 +11,7 @@ import {
   Rcode,
   Type,
 } from "../../wire/index.js";
+import { type Readiness, whyNotReady } from "../../zone/readiness.js";
 import type { RecordTree } from "../../zone/tree.js";
 import { Answers } from "./answers.js";
 import { CLIENT_COOKIE_BYTES, Cookies, isCookieSize } from "./cookies.js";
@@ -32,10 +33,8 @@ const NOT_READY = "\0\x0e";
 const MAX_REASON_BYTES = 180;
 
 /** A zone, or a worker's copy of one. */
-export interface Authority {
+export interface Authority extends Readiness {
   readonly tree: RecordTree;
-  readonly isComplete: boolean;
-  readonly unreadyReason?: string;
 }
 
 export interface Client {
@@ -146,7 +145,7 @@ export class Responder {
     }
     const answer = found === "no-name" ? answers.negative(query) : found;
     const rcode = found === "no-name" ? Rcode.NXDOMAIN : answer.flags & 0xf;
-    const doubt = rcode === Rcode.NXDOMAIN ? reasonForDoubt(this.authority) : undefined;
+    const doubt = rcode === Rcode.NXDOMAIN ? whyNotReady(this.authority) : undefined;
     if (doubt !== undefined) {
       reply.extendedError = Buffer.from(NOT_READY + doubt).subarray(0, MAX_REASON_BYTES);
       return reply.empty(Rcode.SERVFAIL);
@@ -154,11 +153,6 @@ export class Responder {
     const limit = isTcp ? MAX_MESSAGE_BYTES : udpLimit(query.hasEdns ? query.udpSize : 0);
     return reply.with(answer, rcode, limit - (reserve ?? 0), answers.turn);
   }
-}
-
-/** While there is one, no resolver may be told that a name does not exist. */
-function reasonForDoubt({ isComplete, unreadyReason }: Authority): string | undefined {
-  return isComplete ? unreadyReason : "Docker has not been listed yet";
 }
 
 /** RFC 6891 §6.2.5: a size below 512 means 512. */

@@ -3,7 +3,7 @@ import { isIdentical, recordKey, type ResourceRecord, soaOf } from "../../wire/i
 import type { Difference } from "../../zone/claims.js";
 import { serialLead } from "../../zone/serial.js";
 import type { Zone, ZoneChange } from "../../zone/zone.js";
-import { whyNotReady } from "./readiness.js";
+import { whyNotReady } from "../../zone/readiness.js";
 import { levelChange } from "./ttls.js";
 
 /** A secondary that is further behind gets the whole zone. */

@@ -20,7 +20,7 @@ import {
 } from "../../wire/index.js";
 import { formatProblem, type Problem } from "../../zone/problem.js";
 import type { Zone } from "../../zone/zone.js";
-import { whyNotReady } from "./readiness.js";
+import { whyNotReady } from "../../zone/readiness.js";
 
 const REPLY_MS = 1000;
 /** Changes that come closer together than this share one message. */

@@ -20,7 +20,7 @@ import { type Replies, replyTo, type Request } from "../request.js";
 import type { Answerer } from "../server.js";
 import type { Journal } from "./journal.js";
 import { increments, transferMessages, wholeZone } from "./messages.js";
-import { whyNotReady } from "./readiness.js";
+import { whyNotReady } from "../../zone/readiness.js";
 import { checkSignature, type Signer } from "./signatures.js";
 
 /** Each holds a copy of the zone's index for as long as it runs. */
