@@ -41,9 +41,8 @@ for (const [kind, program, zoneConfig] of [
       expect(await site.lines()).toEqual(expected(web, "* CNAME example.net."));
     });
 
-    test.runIf(kind === "bind")(
-      "a name that check-names refuses is set aside with its service",
-      async () => {
+    if (kind === "bind") {
+      test("a name that check-names refuses is set aside with its service", async () => {
         const h1 = site.host("h1");
         h1.run("my_app");
         const web = h1.run("web");
@@ -52,20 +51,17 @@ for (const [kind, program, zoneConfig] of [
         expect(h1.problems()).toMatchObject([
           { container: "my_app", reason: expect.stringMatching(/REFUSED/) },
         ]);
-      },
-    );
+      });
 
-    test.runIf(kind === "bind")(
-      "a server's own limit on a set is learnt in a few tries",
-      async () => {
+      test("a server's own limit on a set is learnt in a few tries", async () => {
         const h1 = site.host("h1");
         for (let n = 0; n < 760; n++) h1.run(`c${n}`, { onHost: true });
         await h1.start();
         expect(h1.problems()).toHaveLength(60);
         expect(h1.problems().at(-1).reason).toMatch(/after the first 700/);
         expect(h1.writes).toBeLessThan(60);
-      },
-    );
+      });
+    }
 
     const KEY = "DDNSSD_RFC2136_TSIG_KEY";
     test.each([
