@@ -44,7 +44,6 @@ export class AnswerLoop implements Client {
     const [only] = sockets.length === 1 ? sockets : [];
     // struct pollfd: the descriptor, 16 bits of events wanted, 16 of events seen.
     const polled = Int32Array.from(sockets.flatMap((fd) => [fd, POLLIN]));
-    this.kernel.preferShortSlices();
     this.catchUp();
     this.post("ready");
     while (Atomics.load(this.signals, Signal.STOP) === 0) {

@@ -1,6 +1,5 @@
 // The Linux system calls of the batch engine. Numbers here, and layouts in datagrams.ts, are those
 // of x86-64 and arm64, which agree: little-endian, with 64-bit pointers.
-import { getPriority } from "node:os";
 import { getSystemErrorName } from "node:util";
 import { codeOf } from "../../platform/errors.js";
 
@@ -24,11 +23,6 @@ export const IPV6_RECVPKTINFO = [41, 49] as const;
 /** Sets "don't fragment" and ignores ICMP's claims about the path, which can be forged (RFC 9715). */
 export const IP_PMTUDISC_PROBE = 3;
 
-const SYS_SCHED_SETATTR = process.arch === "x64" ? 314 : 274;
-const SCHED_FLAG_KEEP_POLICY = 8;
-/** The least that Linux takes. */
-const SLICE_NS = 100_000;
-
 type Call<Arguments extends unknown[]> = (...args: Arguments) => number;
 
 /** Each call gives -1 on failure. Hot ones take an address as a number, which is quickest to pass. */
@@ -44,11 +38,6 @@ export interface Kernel {
   readonly recvmmsg: Call<[fd: number, headers: number, count: number, flags: number, timeout: 0]>;
   readonly sendmmsg: Call<[fd: number, headers: number, count: number, flags: number]>;
   readonly if_nametoindex: Call<[name: string]>;
-  /**
-   * Asks that this thread, when a query wakes it, run before one that is busy on its core. It gets
-   * no greater share of the processor. Linux heeds this from 6.12, and a refusal does no harm.
-   */
-  preferShortSlices(): void;
   /** Where a buffer's bytes are. They never move once it has an ArrayBuffer of its own. */
   addressOf(memory: ArrayBuffer): number;
   /** Passes a result on, or throws the error behind a -1 with Node's `code`. */
@@ -77,29 +66,6 @@ export async function loadKernel(): Promise<Kernel> {
     recvmmsg: libc.func("int recvmmsg(int, uintptr_t, unsigned int, int, uintptr_t)"),
     sendmmsg: libc.func("int sendmmsg(int, uintptr_t, unsigned int, int)"),
     if_nametoindex: libc.func("unsigned int if_nametoindex(const char *)"),
-    preferShortSlices() {
-      // struct sched_attr: size, policy, 64 bits of flags, nice, priority, then the slice in 64 bits.
-      const attributes = Int32Array.of(
-        48,
-        0,
-        SCHED_FLAG_KEEP_POLICY,
-        0,
-        getPriority(),
-        0,
-        SLICE_NS,
-        0,
-        0,
-        0,
-        0,
-        0,
-      );
-      libc.func("long syscall(long, long, const void *, long)")(
-        SYS_SCHED_SETATTR,
-        0,
-        attributes,
-        0,
-      );
-    },
     addressOf: (memory) => Number(koffi.address(memory)),
     check(result) {
       if (result >= 0) return result;

@@ -6,7 +6,7 @@ import type { Responder } from "../answer/responder.js";
 import type { Dispatcher } from "../dispatcher.js";
 
 /** Holds a burst of UDP queries through a pause. The kernel caps it at net.core.rmem_max. */
-export const RECEIVE_BUFFER_BYTES = 1024 * 1024;
+export const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
 
 /** A transport or engine, on any number of endpoints. */
 export interface Listener {
