@@ -32,6 +32,7 @@ export async function queryLatency(lab: Lab): Promise<Result[]> {
   };
   const subjects = {
     knot: () => p99(knot),
+    still: () => p99(ours),
     async ours() {
       const change = (): unknown =>
         engine.run(container(changes % CONTAINERS, 1 + Math.floor(changes++ / CONTAINERS)));
@@ -47,6 +48,7 @@ export async function queryLatency(lab: Lab): Promise<Result[]> {
       ...ratio(what, samples.ours, samples.knot, "µs", 2),
       failure: lost > 0 ? `**${lost} lost**` : undefined,
     },
+    ratio("The same with no changes", samples.still, samples.knot, "µs", 2),
   ];
 }
 
