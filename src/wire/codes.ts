@@ -58,6 +58,15 @@ export const Flag = {
 
 export const EdnsOption = { COOKIE: 10, EXTENDED_ERROR: 15 } as const;
 
+/** RFC 8914 §4. */
+export const ExtendedError = {
+  OTHER: 0,
+  NOT_READY: 14,
+  PROHIBITED: 18,
+  NOT_AUTHORITATIVE: 20,
+  NO_REACHABLE_AUTHORITY: 22,
+} as const;
+
 export const HEADER_BYTES = 12;
 /** RFC 1035 §4.2.1. */
 export const PLAIN_UDP_BYTES = 512;

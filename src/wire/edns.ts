@@ -1,6 +1,6 @@
 // EDNS(0), RFC 6891.
-import { type ByteString, concat, encodeUint, FormatError, toBuffer } from "./bytes.js";
-import { EDNS_UDP_BYTES, Type } from "./codes.js";
+import { type ByteString, concat, encodeUint, encodeUtf8, FormatError, toBuffer } from "./bytes.js";
+import { EDNS_UDP_BYTES, EdnsOption, Type } from "./codes.js";
 import { Name } from "./name.js";
 import { Reader } from "./reader.js";
 import type { ResourceRecord } from "./record.js";
@@ -29,6 +29,11 @@ export function optRecord(edns: Partial<Edns>, rcode = 0): ResourceRecord {
       .map(({ code, data }) => concat(encodeUint(code, 2), encodeUint(data.length, 2), data))
       .join(""),
   };
+}
+
+/** RFC 8914 §2. */
+export function extendedErrorOption(code: number, text: string): Edns["options"][number] {
+  return { code: EdnsOption.EXTENDED_ERROR, data: encodeUint(code, 2) + encodeUtf8(text) };
 }
 
 export function ednsOf(opt: ResourceRecord): Edns {

@@ -9,7 +9,7 @@ import { findProgram } from "./process.js";
  * the suite is skipped by name, or fails where LAB_REQUIRED is set.
  */
 export function describeLab(name: string, needs: string[], body: (lab: Lab) => void) {
-  const missing = needs.filter((need) =>
+  const missing = [...new Set(needs)].filter((need) =>
     need === "sandbox" ? !process.env.LAB_SANDBOX : !findProgram(need),
   );
   if (missing.length === 0) {

@@ -2,6 +2,8 @@ import {
   type ByteString,
   Class,
   EDNS_UDP_BYTES,
+  ExtendedError,
+  extendedErrorOption,
   Flag,
   HEADER_BYTES,
   isMetaType,
@@ -9,6 +11,7 @@ import {
   type Name,
   PLAIN_UDP_BYTES,
   Rcode,
+  toBuffer,
   Type,
 } from "../../wire/index.js";
 import { type Readiness, whyNotReady } from "../../zone/readiness.js";
@@ -27,9 +30,7 @@ export const TRANSFER = -1;
 /** A name outside the zone, when the policy has somebody else answer those. */
 export const OUTSIDE = -2;
 
-/** RFC 8914 §4.15, "Not Ready". */
-const NOT_READY = "\0\x0e";
-/** So that it fits in 512 bytes beside the longest question. */
+/** So that an extended error fits in 512 bytes beside the longest question. */
 const MAX_REASON_BYTES = 180;
 
 /** A zone, or a worker's copy of one. */
@@ -147,7 +148,8 @@ export class Responder {
     const rcode = found === "no-name" ? Rcode.NXDOMAIN : answer.flags & 0xf;
     const doubt = rcode === Rcode.NXDOMAIN ? whyNotReady(this.authority) : undefined;
     if (doubt !== undefined) {
-      reply.extendedError = Buffer.from(NOT_READY + doubt).subarray(0, MAX_REASON_BYTES);
+      const { data } = extendedErrorOption(ExtendedError.NOT_READY, doubt);
+      reply.extendedError = toBuffer(data).subarray(0, MAX_REASON_BYTES);
       return reply.empty(Rcode.SERVFAIL);
     }
     const limit = isTcp ? MAX_MESSAGE_BYTES : udpLimit(query.hasEdns ? query.udpSize : 0);

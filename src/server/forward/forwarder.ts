@@ -5,13 +5,13 @@ import type { Clock } from "../../platform/clock.js";
 import { type Endpoint, unmapAddress } from "../../transport/endpoint.js";
 import type { Reply } from "../../transport/exchange.js";
 import { inNetworks, type Network } from "../../transport/network.js";
-import { decodeMessage, Flag } from "../../wire/index.js";
+import { decodeMessage, ExtendedError, Flag } from "../../wire/index.js";
 import type { Health } from "../../zone/health.js";
 import type { Problem } from "../../zone/problem.js";
 import type { Replies, Request } from "../request.js";
 import type { Answerer } from "../server.js";
 import { askInTurn } from "./failover.js";
-import { ExtendedError, lookupKey, lookupOf, relay, serverFailure } from "./messages.js";
+import { lookupKey, lookupOf, relay, serverFailure } from "./messages.js";
 import { Resolver } from "./resolver.js";
 
 /** Queries that wait for a resolver. One client may have half, so that it cannot starve the rest. */

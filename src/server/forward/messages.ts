@@ -4,8 +4,7 @@ import {
   type Edns,
   EdnsOption,
   encodeMessage,
-  encodeUint,
-  encodeUtf8,
+  extendedErrorOption,
   Flag,
   HEADER_BYTES,
   MAX_MESSAGE_BYTES,
@@ -20,9 +19,6 @@ import { udpLimit } from "../answer/responder.js";
 import { replyTo, type Request } from "../request.js";
 
 type Options = Edns["options"];
-
-/** RFC 8914 §4. */
-export const ExtendedError = { OTHER: 0, NO_REACHABLE_AUTHORITY: 22 } as const;
 
 /** A query, but for its ID. */
 export type Lookup = Pick<Message, "questions" | "flags"> & Pick<MessageDraft, "edns">;
@@ -84,8 +80,7 @@ export function serverFailure(
   text: string,
   ownOptions: Options,
 ): Buffer {
-  const why = { code: EdnsOption.EXTENDED_ERROR, data: encodeUint(code, 2) + encodeUtf8(text) };
-  const edns = { options: [...ownOptions, why] };
+  const edns = { options: [...ownOptions, extendedErrorOption(code, text)] };
   return replyTo(request, { rcode: Rcode.SERVFAIL, flags: Flag.RA, edns });
 }
 

@@ -4,8 +4,8 @@ import type { Logger } from "pino";
 import type { Clock } from "../../platform/clock.js";
 import { inNetworks, type Network } from "../../transport/network.js";
 import {
-  EdnsOption,
-  encodeUint,
+  ExtendedError,
+  extendedErrorOption,
   Flag,
   Rcode,
   type ResourceRecord,
@@ -29,9 +29,6 @@ export const MAX_TRANSFERS = 32;
 export const MAX_TRANSFER_MS = 10 * 60_000;
 /** The same refusal is logged once in this time. */
 const REFUSAL_LOG_MS = 60_000;
-
-/** RFC 8914 §4. */
-const ExtendedError = { OTHER: 0, NOT_READY: 14, PROHIBITED: 18, NOT_AUTHORITATIVE: 20 } as const;
 
 interface Refusal {
   readonly rcode: number;
@@ -146,7 +143,7 @@ export class Primary {
     this.logRefusal(request, reason);
     // The text is for those who may transfer: a stranger is not told which rule it broke.
     const text = code === ExtendedError.PROHIBITED ? "" : reason;
-    const option = { code: EdnsOption.EXTENDED_ERROR, data: encodeUint(code, 2) + text };
+    const option = extendedErrorOption(code, text);
     return replyTo(request, { rcode, edns: { options: [option] } });
   }
 
