@@ -4,6 +4,7 @@ import { detectHostAddresses } from "../docker/host-addresses.js";
 import type { PublishOptions } from "../docker/options.js";
 import { UserError } from "../platform/errors.js";
 import { isWildcard } from "../server/listen/address.js";
+import { isLoopback } from "../transport/endpoint.js";
 import { addressOf, addressRecord, type Name, type ResourceRecord } from "../wire/index.js";
 import { type ApexOptions, defaultSoa, frameOf } from "../zone/apex.js";
 import type { Owner } from "../zone/owner.js";
@@ -82,8 +83,7 @@ function apexOptions(settings: Settings, hasAddress: boolean): ApexOptions {
   const listened = [...new Set(settings.listen.map(({ address }) => address))];
   const isSingle = listened.length === 1 && !listened.some(isWildcard);
   const needsAddress = nameservers.length === 0 && !hasAddress;
-  const isReachable =
-    (hasAddress || isSingle) && listened.some((address) => !/^(127\.|::1$)/.test(address));
+  const isReachable = (hasAddress || isSingle) && listened.some((address) => !isLoopback(address));
   return {
     apex: settings.baseDomain,
     nameservers: nameservers.length > 0 ? nameservers : [hostName(settings)],

@@ -1,5 +1,6 @@
 // Where a client must connect to reach a labelled port.
 import { isIPv4, isIPv6 } from "node:net";
+import { isLoopback, isUnspecified } from "../transport/endpoint.js";
 import { FormatError, type Name } from "../wire/index.js";
 import { type Binding, type Container, shortId } from "./container.js";
 import type { Obstacle } from "./networks.js";
@@ -74,7 +75,7 @@ export function findTarget(
     return "reason" in addresses ? addresses : { name, port, addresses, isPublished: false };
   }
   const { address } = binding;
-  if (isEveryAddress(address)) {
+  if (isUnspecified(address)) {
     const target = hostTarget(binding.port, `port ${port} is published on all addresses`, options);
     if ("reason" in target || hostHasFamilyOf(address, options)) return target;
     const reason = `port ${port} is published only on ${address}, and the host's name has no address of that family`;
@@ -106,9 +107,9 @@ function hostTarget(port: number, why: string, options: PublishOptions): Target 
 function chooseBinding(bindings: readonly Binding[], options: PublishOptions): Binding | undefined {
   const rank = ({ address }: Binding): number => {
     const family = isIPv6(address) ? 1 : 0;
-    if (isEveryAddress(address)) return (hostHasFamilyOf(address, options) ? 0 : 4) + family;
+    if (isUnspecified(address)) return (hostHasFamilyOf(address, options) ? 0 : 4) + family;
     if (options.ipv6Only && !isIPv6(address)) return 8;
-    return (address.startsWith("127.") || address === "::1" ? 6 : 2) + family;
+    return (isLoopback(address) ? 6 : 2) + family;
   };
   return bindings.toSorted(
     (a, b) => rank(a) - rank(b) || a.port - b.port || (a.address < b.address ? -1 : 1),
@@ -117,8 +118,4 @@ function chooseBinding(bindings: readonly Binding[], options: PublishOptions): B
 
 function hostHasFamilyOf(address: string, { hostAddresses }: PublishOptions): boolean {
   return hostAddresses.some((own) => isIPv6(own) === isIPv6(address));
-}
-
-function isEveryAddress(address: string): boolean {
-  return address === "0.0.0.0" || address === "::";
 }

@@ -1,11 +1,11 @@
 // Compares a parent's referral with what the zone says of itself. Pure.
+import { isLoopback } from "../../transport/endpoint.js";
 import type { Name } from "../../wire/index.js";
 import type { Problem } from "../../zone/problem.js";
 import type { NameServer, Referral } from "./parent-zone.js";
 
 const UPDATE_PARENT = "make the parent zone hold the records above";
 
-const isLoopback = (address: string): boolean => address.startsWith("127.") || address === "::1";
 const namesOf = (servers: readonly NameServer[]): string =>
   servers.map(({ name }) => name.toString().toLowerCase()).join(", ");
 

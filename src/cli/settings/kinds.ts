@@ -2,7 +2,7 @@
 import { isIP, isIPv6 } from "node:net";
 import { parseBoolean, splitList } from "../../platform/typed-text.js";
 import { EVERY_ADDRESS } from "../../server/listen/address.js";
-import { type Endpoint, parseEndpoint } from "../../transport/endpoint.js";
+import { type Endpoint, isUnspecified, parseEndpoint } from "../../transport/endpoint.js";
 import { type Network, parseNetwork } from "../../transport/network.js";
 import { formatAddress, Name, parseAddress, parseTsigKey, type TsigKey } from "../../wire/index.js";
 
@@ -125,9 +125,7 @@ export const hostAddresses: Kind<readonly string[] | "auto"> = {
     if (!given.every((each) => isIP(each))) return undefined;
     const addresses = given.map((each) => formatAddress(parseAddress(each)));
     const isOneEach = new Set(addresses.map((each) => isIPv6(each))).size === addresses.length;
-    return isOneEach && !addresses.includes("0.0.0.0") && !addresses.includes("::")
-      ? addresses
-      : undefined;
+    return isOneEach && !addresses.some(isUnspecified) ? addresses : undefined;
   },
 };
 

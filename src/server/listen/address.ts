@@ -1,11 +1,11 @@
 import { codeOf, messageOf, UserError } from "../../platform/errors.js";
-import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
+import { type Endpoint, formatEndpoint, isUnspecified } from "../../transport/endpoint.js";
 
 /** Stands for every address of both families. */
 export const EVERY_ADDRESS = "";
 
 export function isWildcard(address: string): boolean {
-  return address === EVERY_ADDRESS || address === "0.0.0.0" || address === "::";
+  return address === EVERY_ADDRESS || isUnspecified(address);
 }
 
 /** Binds each family of an endpoint in turn. Only "every address" may do without IPv6. */
