@@ -1,7 +1,7 @@
 import { withDeadline } from "../platform/clock.js";
 import { messageOf } from "../platform/errors.js";
 import { DnsServer } from "../server/server.js";
-import { keepHeapSmall, keepPausesShort } from "./heap.js";
+import { HeapTuner } from "./heap.js";
 import type { Daemon, Part } from "./part.js";
 import { expectSources, type PartEntry, wantedParts } from "./registry.js";
 import { createRuntime } from "./runtime.js";
@@ -20,7 +20,8 @@ export async function runDaemon(flags: Flags, signals: Signals): Promise<void> {
   const runtime = await createRuntime(flags, "stdout");
   const { settings, clock, logging, logger } = runtime;
   const log = logger("main");
-  if (settings.zoneFile) keepHeapSmall();
+  const heap = new HeapTuner();
+  if (settings.zoneFile) heap.expectZoneFile();
   const { zone, zoneLoader, hostsFile } = openZone(runtime);
   expectSources(zone, settings);
   const parts: Part[] = [];
@@ -58,8 +59,7 @@ export async function runDaemon(flags: Flags, signals: Signals): Promise<void> {
     entries.set(part, entry);
   }
 
-  keepHeapSmall();
-  const leaveHeap = keepPausesShort();
+  heap.followSize();
   log.info("started");
   const signal = await signals.ending;
   const withdraw = signal !== "SIGHUP";
@@ -78,6 +78,6 @@ export async function runDaemon(flags: Flags, signals: Signals): Promise<void> {
   const deadline = clock.elapsed() + STOP_DEADLINE_MS;
   await stopParts(false, STOP_DEADLINE_MS - CLOSE_MS);
   await stopParts(true, Math.max(Math.round(deadline - clock.elapsed()), CLOSE_MS));
-  leaveHeap?.();
+  heap.stop();
   await runtime.logOutput.drain(LOG_DEADLINE_MS);
 }

@@ -8,35 +8,45 @@ const M_TRIM_THRESHOLD = -1;
 /** glibc's own first value. */
 const TRIM_THRESHOLD_BYTES = 128 * 1024;
 
-/**
- * V8 sizes its heap for throughput, and would keep tens of megabytes after one busy start. The
- * daemon allocates little once it runs, so it does better with a small heap.
- *
- * Once a flag has changed, Node compiles its own modules afresh, also in each worker. So this waits
- * until the parts have started, unless a zone file would fill the heap before then.
- */
-export function keepHeapSmall(): void {
-  setFlagsFromString("--semi-space-growth-factor=1");
-  setFlagsFromString("--optimize-for-size");
-}
+/** V8's own flags favour throughput, and would keep tens of megabytes after one busy start. */
+const FLAGS = {
+  // Nearly all that is made of a zone file stays, so a larger young generation would be wasted.
+  loading: "--optimize-for-size --semi-space-growth-factor=1",
+  // The young generation may grow, or it would be too small for the queries that wait for resolvers.
+  small: "--optimize-for-size --semi-space-growth-factor=2",
+  // V8 that optimizes for size stops the thread to finish a collection, which takes over 100 ms in
+  // a large heap. To limit only the growth needs about a sixth more memory.
+  large: "--no-optimize-for-size --semi-space-growth-factor=2 --heap-growing-percent=30",
+};
 
 /**
- * V8 that optimizes for size stops the thread to finish a collection, rather than let the heap grow
- * meanwhile. With a large heap that takes over 100 ms, so then only the growth is limited. That
- * needs about a sixth more memory, which a container with a tight limit may not have.
+ * Keeps the heap small and its pauses short. Once a flag has changed, Node compiles its own modules
+ * afresh, also in each worker. So a start without a zone file leaves the flags alone until its end.
  */
-export function keepPausesShort(): Cancel | undefined {
-  if ((process.constrainedMemory() || Infinity) < TIGHT_MEMORY_BYTES) return undefined;
-  setFlagsFromString("--heap-growing-percent=30");
-  const follow = (): void => {
-    const isLarge = getHeapStatistics().used_heap_size > LARGE_HEAP_BYTES;
-    setFlagsFromString(isLarge ? "--no-optimize-for-size" : "--optimize-for-size");
-    // Only a full collection finds that this object is gone, so `follow` runs after each.
-    collections.register({}, undefined, follow);
-  };
-  const collections = new FinalizationRegistry(follow);
-  follow();
-  return () => void collections.unregister(follow);
+export class HeapTuner {
+  private flags = "";
+  private readonly hasRoom = (process.constrainedMemory() || Infinity) >= TIGHT_MEMORY_BYTES;
+  private readonly collections = new FinalizationRegistry(() => this.followSize());
+
+  expectZoneFile(): void {
+    this.use(FLAGS.loading);
+  }
+
+  /** Chooses the flags by the heap's size, now and after each full collection. */
+  followSize(): void {
+    const isLarge = this.hasRoom && getHeapStatistics().used_heap_size > LARGE_HEAP_BYTES;
+    this.use(isLarge ? FLAGS.large : FLAGS.small);
+    // Only a full collection finds that this object is gone.
+    this.collections.register({}, undefined, this);
+  }
+
+  stop(): void {
+    this.collections.unregister(this);
+  }
+
+  private use(flags: string): void {
+    if (flags !== this.flags) setFlagsFromString((this.flags = flags));
+  }
 }
 
 /**
