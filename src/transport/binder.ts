@@ -1,15 +1,17 @@
 import type { Logger } from "pino";
-import { type Clock, sleep } from "../../platform/clock.js";
-import { codeOf } from "../../platform/errors.js";
-import type { ProblemTopic } from "../../platform/problem-board.js";
-import type { Problem } from "../../platform/problem.js";
-import { explainBindError } from "../../transport/bind.js";
-import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
-import type { DnsListener } from "./listener.js";
+import { type Clock, sleep } from "../platform/clock.js";
+import { codeOf } from "../platform/errors.js";
+import type { ProblemTopic } from "../platform/problem-board.js";
+import type { Problem } from "../platform/problem.js";
+import { explainBindError } from "./bind.js";
+import { type Endpoint, formatEndpoint } from "./endpoint.js";
 
 const RETRY_MS = 1000;
 
-type Listener = Pick<DnsListener, "listen">;
+interface Listener {
+  /** Binds one endpoint, or rejects with the system's error. */
+  listen(endpoint: Endpoint): Promise<void>;
+}
 
 interface Binding {
   readonly listener: Listener;
