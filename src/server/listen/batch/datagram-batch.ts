@@ -87,10 +87,8 @@ export class DatagramBatch {
   }
 
   clientAddress(index: number): ByteString {
-    const { bytes } = this;
     const name = this.slot(index) + SLOT.name;
-    if (bytes[name] === AF_INET) return bytes.toString("latin1", name + 4, name + 8);
-    return this.ipv6At(name + 8);
+    return this.bytes[name] === AF_INET ? this.ipv4At(name + 4) : this.ipv6At(name + 8);
   }
 
   /** The address that the query came to. Empty unless the socket was told to report it. */
@@ -98,8 +96,7 @@ export class DatagramBatch {
     if (this.read(index * HEADER.bytes + HEADER.controlLength) === 0) return "";
     const control = this.slot(index) + SLOT.control;
     if (this.read(control + CONTROL.level) !== 0) return this.ipv6At(control + CONTROL.ipv6Address);
-    const at = control + CONTROL.ipv4Address;
-    return this.bytes.toString("latin1", at, at + 4);
+    return this.ipv4At(control + CONTROL.ipv4Address);
   }
 
   client(index: number): Endpoint {
@@ -163,6 +160,12 @@ export class DatagramBatch {
     this.write(index * HEADER.bytes + HEADER.nameLength, NAME_BYTES);
     this.write(index * HEADER.bytes + HEADER.controlLength, CONTROL_BYTES);
     this.write(this.slot(index) + SLOT.iovLength, PACKET_BYTES);
+  }
+
+  /** Buffer's `toString` would call out of JavaScript, which costs more than these four bytes. */
+  private ipv4At(at: number): ByteString {
+    const byte = (offset: number): number => this.bytes[at + offset] ?? 0;
+    return String.fromCharCode(byte(0), byte(1), byte(2), byte(3));
   }
 
   private ipv6At(at: number): ByteString {
