@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { isIPv6, type Socket } from "node:net";
 import type { Logger } from "pino";
-import type { Clock } from "../platform/clock.js";
+import type { Cancel, Clock } from "../platform/clock.js";
 import type { Endpoint } from "../transport/endpoint.js";
 import type { HttpMetrics } from "./metrics.js";
 import { type Content, plainText, type HttpRoutes } from "./routes.js";
@@ -14,6 +14,7 @@ export const MAX_HEADER_BYTES = 16 * 1024;
 export const HTTP_TIMEOUT_MS = 10_000;
 /** Requests that a client has sent ahead of their replies. */
 export const MAX_PIPELINED = 16;
+const DAY_MS = 86_400_000;
 
 const HEADERS = {
   "Content-Security-Policy":
@@ -25,12 +26,18 @@ const HEADERS = {
   Allow: "GET, HEAD",
 };
 
+interface Connection {
+  /** Its requests that are not yet answered. */
+  pending: number;
+  cancelDeadline?: Cancel;
+}
+
 /** Serves a fixed set of paths, read-only. */
 export class HttpServer {
   private readonly maxConnections: number;
   private readonly servers: Server[] = [];
-  /** Each connection's unanswered requests. The one used longest ago comes first. */
-  private readonly connections = new Map<Socket, { pending: number }>();
+  /** The one used longest ago comes first. */
+  private readonly connections = new Map<Socket, Connection>();
 
   constructor(
     private readonly routes: HttpRoutes,
@@ -46,9 +53,8 @@ export class HttpServer {
   async listen({ address, port }: Endpoint): Promise<void> {
     const server = createServer({
       maxHeaderSize: MAX_HEADER_BYTES,
-      headersTimeout: HTTP_TIMEOUT_MS,
-      requestTimeout: HTTP_TIMEOUT_MS,
-      connectionsCheckingInterval: HTTP_TIMEOUT_MS / 4,
+      // Node's check for slow requests would wake an idle daemon, so `awaitRequest` does that job.
+      connectionsCheckingInterval: DAY_MS,
     });
     server.timeout = HTTP_TIMEOUT_MS;
     server.on("connection", (socket) => this.accept(socket));
@@ -67,10 +73,18 @@ export class HttpServer {
     const [stalest] = this.connections.keys();
     if (stalest && this.connections.size >= this.maxConnections) this.drop(stalest);
     this.connections.set(socket, { pending: 0 });
-    socket.on("close", () => this.connections.delete(socket));
+    socket.on("close", () => this.drop(socket));
+    this.awaitRequest(socket);
+  }
+
+  private awaitRequest(socket: Socket): void {
+    const connection = this.connections.get(socket);
+    if (connection)
+      connection.cancelDeadline = this.clock.after(HTTP_TIMEOUT_MS, () => this.drop(socket));
   }
 
   private drop(socket: Socket): void {
+    this.connections.get(socket)?.cancelDeadline?.();
     this.connections.delete(socket);
     socket.destroy();
   }
@@ -81,7 +95,10 @@ export class HttpServer {
     if (!connection || ++connection.pending > MAX_PIPELINED) return this.drop(socket);
     this.connections.delete(socket);
     this.connections.set(socket, connection);
-    response.on("finish", () => connection.pending--);
+    connection.cancelDeadline?.();
+    response.on("finish", () => {
+      if (--connection.pending === 0) this.awaitRequest(socket);
+    });
 
     const start = this.clock.elapsed();
     const { status, type, body } = await this.contentFor(request);
