@@ -2,13 +2,19 @@
 //
 //   The container                                 Its web port
 //   has an _http service                          that service's
-//   exposes or publishes a usual web port         the first of those in USUAL_PORTS
+//   publishes a usual web port                    the first of those in USUAL_PORTS
+//   exposes one                                   the same
 //   has one TCP port, which is nothing else's     that one
+//
+// A published port comes first, because an image such as nginx exposes 80 whatever it is set to
+// listen on. The port of a development tool counts only when nothing better is there.
 import type { WebPort } from "../../zone/contribution.js";
 import type { Container } from "../container.js";
 import type { DeclaredService } from "../labels/dialect.js";
 
 const USUAL_PORTS = [80, 8080, 3000, 8000, 5173, 4200, 4321, 5000, 4000, 8081, 8888, 8025];
+/** Debuggers for Go, Java and Node, and the servers that reload a page: Vite's two and LiveReload. */
+const TOOL_PORTS = [2345, 5005, 9229, 5173, 24678, 35729];
 /** RFC 6335 §6: the ports below this one are all assigned. */
 const FIRST_USER_PORT = 1024;
 /** The user ports of databases, brokers and the like, and of HTTPS, which a proxy cannot guess. */
@@ -35,10 +41,16 @@ export function webPortOf(container: Container, services: readonly DeclaredServi
   const ports = [...container.ports.keys()]
     .filter((spec) => spec.endsWith("/tcp"))
     .map((spec) => parseInt(spec));
-  const usual = USUAL_PORTS.find((port) => ports.includes(port));
-  if (usual) return { port: usual, reason: "it is a usual web port" };
+  const isOfApp = (port: number): boolean => !TOOL_PORTS.includes(port);
+  const isPublished = (port: number): boolean => Boolean(container.ports.get(`${port}/tcp`)?.length);
+  const usualPorts = USUAL_PORTS.filter((port) => ports.includes(port));
+  const usual = usualPorts.filter(isOfApp).find(isPublished) ?? usualPorts[0];
+  if (usual) {
+    const orPublished = usual === usualPorts[0] ? "" : ", and is published";
+    return { port: usual, reason: `it is a usual web port${orPublished}` };
+  }
 
-  const [only, ...others] = ports;
+  const [only, ...others] = ports.some(isOfApp) ? ports.filter(isOfApp) : ports;
   if (only === undefined) {
     return { port: undefined, reason: "it exposes no TCP port; expose the one that it listens on" };
   }
@@ -49,5 +61,6 @@ export function webPortOf(container: Container, services: readonly DeclaredServi
     const reason = `port ${only} is known for another protocol; if it is HTTP, ${CHOOSE}=${only}`;
     return { port: undefined, reason };
   }
-  return { port: only, reason: "it is its only TCP port" };
+  const besides = ports.length > 1 ? ", besides those of development tools" : "";
+  return { port: only, reason: `it is its only TCP port${besides}` };
 }

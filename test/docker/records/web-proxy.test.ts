@@ -115,6 +115,9 @@ test.each([
   [80, /usual/, [443, 8080, 80], {}],
   [3000, /usual/, [9229, 5173, 3000], {}],
   [2368, /only TCP port/, [2368, "53/udp"], {}],
+  [3001, /only TCP port, besides/, [9229, 3001, 35729], {}],
+  [5005, /only TCP port$/, [5005], {}],
+  [undefined, /5432 is known/, [5432, 2345], {}],
   [undefined, /5432 is known.*dnssd._http.port=5432/, [5432], {}],
   [undefined, /443 is known/, [443], {}],
   [undefined, /several.*dnssd._http.port/, [5672, 15672], {}],
@@ -122,6 +125,19 @@ test.each([
 ])("the web port is %s (%s) among %j", (port, reason, ports, labels) => {
   const { webPort } = runLabels({ ...WIKI, ...labels }, { ports: exposing(...ports) });
   expect(webPort).toMatchObject({ port, reason: expect.stringMatching(reason) });
+});
+
+test.each([
+  [8080, [80], [8080]],
+  [3000, [80, 443], [9229, 3000]],
+  [80, [], [8080, 80]],
+  [80, [80], [5173]],
+  [3000, [3000], [9100]],
+  [5173, [], [5173, 24678]],
+])("the web port is %i with %j exposed and %j published", (port, exposed, open) => {
+  const ports = exposing(...exposed);
+  for (const each of open) ports[`${each}/tcp`] = [{ HostIp: "0.0.0.0", HostPort: `${each + 1}` }];
+  expect(runLabels(WIKI, { ports }).webPort.port).toBe(port);
 });
 
 describe("with WEB_PROXY", () => {
