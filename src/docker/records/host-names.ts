@@ -1,6 +1,6 @@
 // From a host name in a label, or in a proxy's route, to a name that ddnssd may publish.
 import { isAddressLiteral } from "../../transport/endpoint.js";
-import type { Name } from "../../wire/index.js";
+import { LOCALHOST, type Name } from "../../wire/index.js";
 import {
   domainToShare,
   type NameReading,
@@ -40,7 +40,14 @@ export function nameOf(
 function readOwnName(text: string, options: PublishingOptions): NameReading {
   return isAddressLiteral(text)
     ? refusal("is an address", "put addresses in dnssd.target")
-    : readHostName(text, options);
+    : readHostName(withoutLocalhost(text, options), options);
+}
+
+/** A web proxy opens `wiki` at `wiki.localhost`, so users write that too. */
+function withoutLocalhost(text: string, options: PublishingOptions): string {
+  const whole = options.webProxy && parseWholeName(text);
+  if (!whole?.isBelow(LOCALHOST) || placeName(whole, options)) return text;
+  return [...whole.labels(LOCALHOST), ...options.zone.labels()].join(".");
 }
 
 /** A proxy's name is always whole. */

@@ -42,7 +42,8 @@ export function webPortOf(container: Container, services: readonly DeclaredServi
     .filter((spec) => spec.endsWith("/tcp"))
     .map((spec) => parseInt(spec));
   const isOfApp = (port: number): boolean => !TOOL_PORTS.includes(port);
-  const isPublished = (port: number): boolean => Boolean(container.ports.get(`${port}/tcp`)?.length);
+  const isPublished = (port: number): boolean =>
+    Boolean(container.ports.get(`${port}/tcp`)?.length);
   const usualPorts = USUAL_PORTS.filter((port) => ports.includes(port));
   const usual = usualPorts.filter(isOfApp).find(isPublished) ?? usualPorts[0];
   if (usual) {

@@ -192,6 +192,20 @@ describe("with WEB_PROXY", () => {
     expect(names).toContain("b.local. A 192.0.2.10");
   });
 
+  test.each(["wiki", "*.app", "api.shop.dev"])("%s.localhost is that name in the zone", (name) => {
+    expect(run({ "dnssd.names": `${name}.LocalHost` })).toMatchObject({
+      names: [`${name} A 192.0.2.10`, `${name} SRV 0 0 80 web.h1`],
+      problems: [],
+    });
+  });
+
+  test("a name under .localhost stays whole in a shared domain, and with no proxy", () => {
+    const labels = { "dnssd.names": "a.dev.localhost" };
+    const options = { sharedDomains: [Name.parse("dev.localhost")] };
+    expect(run(labels, { options }).names[0]).toBe("a.dev.localhost. A 192.0.2.10");
+    expect(runLabels(labels).names).toEqual(["a.dev.localhost A 172.17.0.2"]);
+  });
+
   test("without the proxy's address, the error names the setting", () => {
     const { names, problems } = run(WIKI, { options: { hostAddresses: [] } });
     expect([names, problems]).toEqual([[], [expect.stringMatching(/^error DDNSSD_PROXY_ADDRESS/)]]);
