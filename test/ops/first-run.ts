@@ -266,7 +266,7 @@ export function describeFirstRun(lab: Lab, context: () => FirstRunLab) {
           );
         }
         // A machine that uses only .localhost cannot follow the name in the zone.
-        expect(await page("http://nothing.localhost")).toContain("check nothing.localhost<");
+        expect(await page("http://nothing.localhost")).toContain("check http://nothing.localhost<");
         expect(await page("http://nothing.localhost", "-I")).toMatch(
           /no-store[^]*Ddnssd-Error: 404/,
         );

@@ -24,12 +24,16 @@ export interface Destination {
   readonly doors: readonly Door[];
   /** The doors are a guess, so finding them shut proves nothing. */
   readonly isGuess: boolean;
+  /** The user has written `https://`. */
+  readonly wantsHttps: boolean;
   /** The door that the name's holder has, if the user asked for another. */
   readonly rightDoor?: Door;
   /** The same for its TCP ports. */
   readonly rightPorts?: readonly number[];
   /** Where the port that the user asked for is published, if that is under another number. */
   readonly movedPort?: number;
+  /** Another container, which publishes the port that the user asked for. */
+  readonly rival?: string;
   /** What to do if the container has that port only at another address. */
   readonly wayToPort?: string;
   /** With no doors: the TCP ports of something that is no web site. */
@@ -87,11 +91,13 @@ async function openSite(destination: Destination): Promise<Arrival> {
     const first = attempts.find(({ result }) => result.kind === "reply");
     if (first?.result.kind === "reply" && works(first)) {
       done.abort();
-      if (destination.movedPort !== undefined)
+      if (isAnothersPort(destination))
         return {
           line: `Another server answers at ${placeOf(first)}.`,
           fault: wrongPort(first.door.port, destination),
         };
+      if (destination.wantsHttps && !first.door.isHttps && failed.some(({ door }) => door.isHttps))
+        return onlyHttp(first, host);
       if (isBadPage(first.result.status, first.door))
         return badPage(first, first.result.status, host);
       const dead = attempts.filter(({ result }) => result.kind !== "reply");
@@ -185,7 +191,8 @@ function explain(attempt: Attempt, destination: Destination): Arrival {
     case "silent": {
       const reason = `${place} takes the connection, but sends no reply in ${VISIT_MS / 1000} s`;
       // A proxy waits far longer than this for a container on a network that it is not on.
-      const orApart = destination.isProxied
+      // A web proxy is on the host's network, and reaches them all.
+      const orApart = destination.isProxied && destination.webPort === undefined
         ? "put the container on the proxy's network, and have the proxy use that one; if that is so, "
         : "";
       return {
@@ -207,9 +214,26 @@ function explain(attempt: Attempt, destination: Destination): Arrival {
   }
 }
 
+function isAnothersPort({ movedPort, rival }: Destination): boolean {
+  return movedPort !== undefined || rival !== undefined;
+}
+
+function onlyHttp(attempt: Attempt, host: string): Arrival {
+  const forHttps = host.includes("_")
+    ? "use a name with no underscore, which a certificate cannot have"
+    : "have the server or proxy serve this name with TLS";
+  return {
+    line: `${placeOf(attempt)} answers, but only over HTTP.`,
+    fault: {
+      reason: `${host} does not open over HTTPS`,
+      fix: `open ${urlOf(host, attempt.door)}; or, for HTTPS, ${forHttps}`,
+    },
+  };
+}
+
 /** Undefined unless the name's holder is known to have other ports than this. */
 function wrongPort(port: number, destination: Destination): Fault | undefined {
-  const { host, doors, container, movedPort, wayToPort, rightDoor, rightPorts = [] } = destination;
+  const { host, doors, container, movedPort, rival, wayToPort, rightDoor } = destination;
   const reason = `${host} is not served on port ${port}`;
   const open = rightDoor && `open ${urlOf(host, rightDoor)}`;
   if (container && movedPort !== undefined) {
@@ -218,9 +242,18 @@ function wrongPort(port: number, destination: Destination): Fault | undefined {
       fix: (doors.length > 0 && open) || `use ${host}:${movedPort}`,
     };
   }
-  const usual = open ?? (rightPorts.length > 0 && `use port ${listed(rightPorts.map(String))}`);
-  const fix = [doors.length === 0 && wayToPort, usual].filter(Boolean).join("; or ");
+  const usual = rightWay(destination);
+  const fix = [(doors.length === 0 || !usual) && wayToPort, usual].filter(Boolean).join("; or ");
+  if (rival) {
+    const orExpose = fix || "expose or publish the port that its own server listens on";
+    return { reason: `${reason}, which belongs to the container ${rival}`, fix: orExpose };
+  }
   return fix ? { reason, fix } : undefined;
+}
+
+function rightWay({ host, rightDoor, rightPorts = [] }: Destination): string | undefined {
+  if (rightDoor) return `open ${urlOf(host, rightDoor)}`;
+  return rightPorts.length > 0 ? `use port ${listed(rightPorts.map(String))}` : undefined;
 }
 
 /** Many servers have nothing at the root, so only a path can be missing. */
@@ -241,14 +274,17 @@ function undecided(fault: Fault, { host, doors }: Destination): Arrival {
   return { line, fault, isUndecided: true };
 }
 
-function noRoute(reply: Reply, { host, container, whyNoWebPort }: Destination): Fault {
+function noRoute(reply: Reply, destination: Destination): Fault {
+  const { host, container, whyNoWebPort } = destination;
   const reason = `the proxy has no route for ${host}`;
   if (reply.status === 403) {
     const fix = "add this machine's network to those that the proxy allows";
     return { reason: "the proxy refuses this client", fix };
   }
-  if (whyNoWebPort)
-    return { reason: `${reason}, as its container has no web port`, fix: whyNoWebPort };
+  if (whyNoWebPort) {
+    const fix = [whyNoWebPort, rightWay(destination)].filter(Boolean).join("; or ");
+    return { reason: `${reason}, as its container has no web port`, fix };
+  }
   if (isOwnCaddy404(reply)) {
     return {
       reason: `${reason}, as it is not a web container's short name or one from dnssd.names`,
@@ -286,11 +322,13 @@ function gatewayFault(
   };
 }
 
+export function mayBeProxy({ name }: Container): boolean {
+  return /traefik|caddy|proxy/i.test(name);
+}
+
 function closed(place: string, { isProxied, container, containers }: Destination): Fault {
   if (isProxied) {
-    const proxy = containers.find(
-      (each) => hasEnded(each) && /traefik|caddy|proxy/i.test(each.name),
-    );
+    const proxy = containers.find((each) => hasEnded(each) && mayBeProxy(each));
     const fix = proxy
       ? `run ${commandOf(proxy)} start ${proxy.name}`
       : "start the proxy, and publish its ports 80 and 443";
@@ -321,7 +359,7 @@ async function connectToPorts(destination: Destination): Promise<Arrival> {
   );
   const open = endpoints.filter((_, at) => !failures[at]).map(formatEndpoint);
   const port = endpoints.find((_, at) => !failures[at])?.port;
-  if (port && destination.movedPort !== undefined)
+  if (port && isAnothersPort(destination))
     return {
       line: `Another server answers at ${listed(open)}.`,
       fault: wrongPort(port, destination),

@@ -1,11 +1,14 @@
 // What step 5 tries: the ports of the URL, or else those that the name's holder is known to have.
+import { publishOptions } from "../../daemon/publish-options.js";
+import type { Runtime } from "../../daemon/runtime.js";
 import { allAddresses, type Binding, type Container } from "../../docker/container.js";
+import { proxyAddresses } from "../../docker/records/proxy-route.js";
 import { variableOf } from "../../platform/setting.js";
-import type { Settings } from "../../settings/load.js";
+import { composeVariables } from "../../settings/compose-variables.js";
 import { formatEndpoint, isUnspecified } from "../../transport/endpoint.js";
 import { LOCALHOST, type Name, Type } from "../../wire/index.js";
 import type { Holder } from "../../zone/holders.js";
-import type { Destination } from "./answer-step.js";
+import { type Destination, mayBeProxy } from "./answer-step.js";
 import type { Holding } from "./holder-step.js";
 import type { Site } from "./trail.js";
 import type { Door } from "./visit.js";
@@ -15,7 +18,7 @@ const HTTPS: Door = { port: 443, isHttps: true };
 const MAX_DOORS = 4;
 
 interface Surroundings {
-  readonly runtime: { readonly settings: Settings };
+  readonly runtime: Runtime;
   readonly containers: readonly Container[];
 }
 
@@ -23,17 +26,19 @@ export function destinationOf(
   site: Site,
   addresses: readonly string[],
   holding: Holding | undefined,
-  { runtime: { settings }, containers }: Surroundings,
+  { runtime, containers }: Surroundings,
 ): Destination {
+  const { settings, env } = runtime;
   const [holder] = holding?.holders ?? [];
   const container = containers.find(({ name }) => name === holder?.contribution.container);
   const isBehindWebProxy = holder?.records.some(({ type }) => type === Type.SRV) ?? false;
   const isProxied = holder && (isBehindWebProxy || holder.source.startsWith("proxy"));
   const web = holder?.web;
   const webPort = holder?.contribution.webPort;
-  const ofProxy = isProxied
-    ? [HTTP, HTTPS].filter((door) => !web || !door.isHttps !== !web.isHttps)
-    : [];
+  const ofWebProxy = webProxyDoors(env);
+  const ofProxy = (isBehindWebProxy ? ofWebProxy : isProxied ? [HTTP, HTTPS] : []).filter(
+    (door) => !web || !door.isHttps !== !web.isHttps,
+  );
   const known = web ? [web, ...ofProxy] : ofProxy;
   const ports = container && !isProxied ? tcpPortsOf(container, addresses) : [];
   // Another replica may have the port.
@@ -41,20 +46,70 @@ export function destinationOf(
     (each) => each.contribution.id === holder?.contribution.id,
   );
   const movedPort = container && isAlone ? movedPortOf(container, site, addresses) : undefined;
+  const whyNoWebPort =
+    settings.webProxy && webPort?.port === undefined ? webPort?.reason : undefined;
+  // The container's own ports may work, but they are not what the user's browser has tried.
+  const endsAtWebProxy =
+    whyNoWebPort && !isProxied && goesToWebProxy(site, addresses, runtime);
+  // Without a web proxy, another container's port may be that of a proxy which serves this one.
+  const canTellRival = settings.webProxy && container && isAlone && !isRoutedElsewhere(holder, container);
+  const rival = canTellRival ? rivalOf(container, site, addresses, containers) : undefined;
   return {
     host: site.name.toPlainString(),
     addresses,
-    ...waysIn(site, known, ports, movedPort),
+    ...(endsAtWebProxy
+      ? { ...waysIn(site, ofWebProxy, [], undefined), rightDoor: web, rightPorts: ports }
+      : waysIn(site, known, ports, movedPort)),
+    wantsHttps: site.url?.scheme === "https",
     movedPort,
+    rival,
     wayToPort: container && wayToPort(container, site, addresses),
-    isProxied: container || isProxied ? isProxied : undefined,
+    isProxied: endsAtWebProxy ? true : container || isProxied ? isProxied : undefined,
     strangeHost: strangeHost(isBehindWebProxy ? settings.baseDomain : undefined),
-    whyNoWebPort: settings.webProxy && webPort?.port === undefined ? webPort?.reason : undefined,
+    whyNoWebPort,
     webPort: isBehindWebProxy ? webPort?.port : undefined,
     container,
     containers,
     addressSource: addressSourceOf(holder, container, isProxied),
   };
+}
+
+function webProxyDoors(env: NodeJS.ProcessEnv): Door[] {
+  const { HTTP_PORT = HTTP.port, HTTPS_PORT = HTTPS.port } = composeVariables(env)?.ports ?? {};
+  return [{ port: HTTP_PORT }, { ...HTTPS, port: HTTPS_PORT }];
+}
+
+/** Whether a browser that is given no port comes to the proxy, though the name is not meant for it. */
+function goesToWebProxy(
+  { name, url }: Site,
+  addresses: readonly string[],
+  runtime: Runtime,
+): boolean {
+  if (url && (url.port !== undefined || !/^https?$/.test(url.scheme))) return false;
+  if (name.isWithin(LOCALHOST)) return true;
+  const atProxy = ["127.0.0.1", ...proxyAddresses(publishOptions(runtime))];
+  return url !== undefined && addresses.some((it) => atProxy.includes(it));
+}
+
+function isRoutedElsewhere(holder: Holder | undefined, { labels }: Container): boolean {
+  return Boolean(holder?.source.startsWith("proxy") || labels["dnssd.target"]);
+}
+
+/** The name of another container that publishes the port which the user asked for. */
+function rivalOf(
+  container: Container,
+  { url }: Site,
+  addresses: readonly string[],
+  containers: readonly Container[],
+): string | undefined {
+  const hasPort = (each: Container): boolean =>
+    tcpPortsOf(each, addresses).includes(url?.port ?? 0);
+  if (hasPort(container) || url?.port === HTTP.port || url?.port === HTTPS.port) return undefined;
+  // A port that is only exposed on the host's network may be anyone's.
+  return containers.find(
+    (each) =>
+      each.state === "running" && each.networkMode !== "host" && !mayBeProxy(each) && hasPort(each),
+  )?.name;
 }
 
 function waysIn(
