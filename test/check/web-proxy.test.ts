@@ -38,7 +38,8 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
 
   beforeAll(async () => {
     proxyPort = await serve(({ headers }, reply) => {
-      if (/^(web|api|my_docs)\./.test(headers.host)) reply.writeHead(204, { "Ddnssd-Proxy": "yes" });
+      if (/^(web|api|my_docs)\./.test(headers.host))
+        reply.writeHead(204, { "Ddnssd-Proxy": "yes" });
       else reply.writeHead(404, { "Ddnssd-Error": 404, "Ddnssd-Proxy": "yes" });
       reply.end();
     });
@@ -99,5 +100,28 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     expect(stdout).toMatch(new RegExp(`fix: open http://${host}:${proxyPort}; or.*${advice}`));
     expect(stdout).not.toContain("It works");
     expect(await check(host)).toContain(`It works: http://${host}:${proxyPort}`);
+  });
+
+  test.each([
+    ["shop-front.localhost", "use one of my_docs.localhost, web.my-shop.localhost; or give it"],
+    ["my_shop-api-1.localhost", "use api.my-shop.localhost; or give it"],
+    ["my-shop.api.localhost", "use api.my-shop.localhost; or give one of them"],
+    ["blog-web.dnssd.internal", "use web.blog.dnssd.internal; or"],
+    ["blog.localhost", "use web.blog.localhost; or"],
+    [
+      "web.localhost",
+      "use one of my_docs.localhost, web.blog.localhost, web.my-shop.localhost; or",
+    ],
+    ["web.blog.local", "use web.blog.dnssd.internal; or, for this name, set DDNSSD_MDNS"],
+    ["web.blog.test", "use web.blog.dnssd.internal; or, for this name, add"],
+    ["app.crm.localhost", "start the service app of the Compose project crm, or run"],
+  ])("for %s, the fix begins: %s", async (argument, fix) => {
+    expect(await check(argument)).toContain(`fix: ${fix}`);
+  });
+
+  test("replicas are named in one phrase", async () => {
+    expect(await check("api.my-shop.localhost")).toContain(
+      "from DDNSSD_AUTO_NAMES=short, for the containers my_shop-api-1, my_shop-api-2.\n",
+    );
   });
 });

@@ -192,9 +192,10 @@ function explain(attempt: Attempt, destination: Destination): Arrival {
       const reason = `${place} takes the connection, but sends no reply in ${VISIT_MS / 1000} s`;
       // A proxy waits far longer than this for a container on a network that it is not on.
       // A web proxy is on the host's network, and reaches them all.
-      const orApart = destination.isProxied && destination.webPort === undefined
-        ? "put the container on the proxy's network, and have the proxy use that one; if that is so, "
-        : "";
+      const orApart =
+        destination.isProxied && destination.webPort === undefined
+          ? "put the container on the proxy's network, and have the proxy use that one; if that is so, "
+          : "";
       return {
         line,
         fault: { reason, fix: `${orApart}see in ${logs} why it hangs, and restart it` },

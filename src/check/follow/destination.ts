@@ -49,10 +49,10 @@ export function destinationOf(
   const whyNoWebPort =
     settings.webProxy && webPort?.port === undefined ? webPort?.reason : undefined;
   // The container's own ports may work, but they are not what the user's browser has tried.
-  const endsAtWebProxy =
-    whyNoWebPort && !isProxied && goesToWebProxy(site, addresses, runtime);
+  const endsAtWebProxy = whyNoWebPort && !isProxied && goesToWebProxy(site, addresses, runtime);
   // Without a web proxy, another container's port may be that of a proxy which serves this one.
-  const canTellRival = settings.webProxy && container && isAlone && !isRoutedElsewhere(holder, container);
+  const canTellRival =
+    settings.webProxy && container && isAlone && !isRoutedElsewhere(holder, container);
   const rival = canTellRival ? rivalOf(container, site, addresses, containers) : undefined;
   return {
     host: site.name.toPlainString(),

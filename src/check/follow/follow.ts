@@ -36,6 +36,7 @@ import {
   describeMiss,
   findHolding,
   type Holding,
+  namesInstead,
 } from "./holder-step.js";
 import { askResolver } from "./resolver-step.js";
 import { listed, moved, type Site, type Step, type Vantage } from "./trail.js";
@@ -138,22 +139,35 @@ class Follower {
         this.lines.push(
           `   The daemon still answers ${describeAnswer(answer)}: it keeps a crashed container's names, or has other settings than check.`,
         );
-      return this.end("not held", this.notHeld());
+      return this.end("not held", this.notHeld(zone));
     }
     return undefined;
   }
 
-  private notHeld(): Fault {
+  private notHeld(zone: Zone): Fault {
     const { runtime, reports } = this.knowledge;
     const name = this.servedName();
     const written = (moved(name, runtime.settings.baseDomain, Name.ROOT) ?? name).toPlainString();
     const [near] = reports;
     const label = `the label dnssd.names=${written}`;
-    return near
-      ? { reason: `the container ${near.name} does not have this name`, fix: `give it ${label}` }
+    if (!near) {
+      return {
+        reason: "nothing holds this name",
+        fix: `give a container ${label}, or add it to the zone file; on a client, add --server <ddnssd's address>`,
+      };
+    }
+    const containers = reports.map((report) => report.name);
+    const others = namesInstead(this.site.name, containers, zone);
+    const use =
+      others.length > 0 ? `use ${others.length > 1 ? "one of " : ""}${listed(others)}; or ` : "";
+    return containers.length > 1
+      ? {
+          reason: `none of ${listed(containers)} has this name`,
+          fix: `${use}give one of them ${label}`,
+        }
       : {
-          reason: "nothing holds this name",
-          fix: `give a container ${label}, or add it to the zone file; on a client, add --server <ddnssd's address>`,
+          reason: `the container ${near.name} does not have this name`,
+          fix: `${use}give it ${label}`,
         };
   }
 

@@ -91,12 +91,12 @@ export function deadEndOf({ records }: Holding, zone: Zone): Name | undefined {
 }
 
 export function describeHolding({ name, holders, records }: Holding, zone: Zone): string[] {
-  const who = [...new Set(holders.map(describeHolder))];
+  const who = describeHolders(holders);
   const winners = new Set(holders.map(({ contribution }) => contribution.id));
   const losers = zone.names
     .claimantsOf(name)
     .filter(({ contribution }) => !winners.has(contribution.id));
-  const lost = losers.length > 0 ? [`It has won over ${listed(losers.map(describeHolder))}.`] : [];
+  const lost = losers.length > 0 ? [`It has won over ${listed(describeHolders(losers))}.`] : [];
   const lines = [...new Set(records.map(formatRecord))];
   return [`The name comes from ${listed(who) || "the zone file"}.`, ...lines, ...lost];
 }
@@ -107,8 +107,33 @@ export function describeMiss(name: Name, zone: Zone, container: string | undefin
   return `Nothing holds ${name.toPlainString()}: ${why}${why.endsWith("?") ? "" : "."}`;
 }
 
-function describeHolder({ source, name, contribution }: Holder): string {
-  const container = `the container ${contribution.container}`;
+/** The names that these containers do have, as a user who has asked for `asked` would type them. */
+export function namesInstead(asked: Name, containers: readonly string[], zone: Zone): string[] {
+  const held = [...zone.names.holders()].filter(
+    ({ name, source, contribution }) =>
+      (source === "short name" || source === "label") &&
+      name.firstLabel !== "*" &&
+      containers.includes(contribution.container ?? ""),
+  );
+  const sites = held.filter(({ web }) => web);
+  const typed = (sites.length > 0 ? sites : held).map(({ name, web }) => {
+    const isLocalhost = asked.isWithin(LOCALHOST) && web?.opensAtLocalhost;
+    return ((isLocalhost && moved(name, zone.apex, LOCALHOST)) || name).toPlainString();
+  });
+  return [...new Set(typed)].sort();
+}
+
+/** Replicas are named in one phrase. */
+function describeHolders(holders: readonly Holder[]): string[] {
+  const bySource = new Map(holders.map((holder) => [holder.source, holder]));
+  return [...bySource.values()].map((one) => {
+    const alike = holders.filter(({ source }) => source === one.source);
+    const names = [...new Set(alike.map(({ contribution }) => `${contribution.container}`))].sort();
+    return describeHolder(one, `the container${names.length > 1 ? "s" : ""} ${listed(names)}`);
+  });
+}
+
+function describeHolder({ source, name }: Holder, container: string): string {
   const phrases: Record<NameSource, string> = {
     "zone file": "the zone file",
     "hosts file": "the hosts file",

@@ -236,7 +236,7 @@ function explain(
   // own records a TTL of 0.
   if (got.length > 0 && forName.flags & Flag.AA && leastTtl(records) === 0) {
     const reason = `it has a record of its own for this name, and answers ${gives}`;
-    return { reason, fix: "remove the name from its local records" };
+    return { reason, fix: "remove the name from its local records, such as its /etc/hosts" };
   }
   const lasting = [...records, ...forName.authorities];
   const wait = lasting.length > 0 ? `wait ${leastTtl(lasting)} s` : "wait";

@@ -40,7 +40,7 @@ export function whyNoneSelected(text: string, snapshot: DockerSnapshot): Fault {
   if (name && isMdnsName(name, published.options.zone) && !published.options.hasMdns)
     return {
       reason: "names under .local need mDNS, which is off",
-      fix: `set ${variableOf("mdns")}=true`,
+      fix: orRightDomain(name, snapshot, `set ${variableOf("mdns")}=true`),
     };
   const names = listed.map((each) => each.name);
   const meant = suggest(text, names) ?? names.find((each) => each.includes(text));
@@ -105,23 +105,23 @@ function failedMention(
   return undefined;
 }
 
-function whyNotHeld(
-  spellings: readonly string[],
-  name: Name,
-  { published: { options, entries }, listed }: DockerSnapshot,
-): Fault {
+function whyNotHeld(spellings: readonly string[], name: Name, snapshot: DockerSnapshot): Fault {
+  const { options } = snapshot.published;
   const { zone, sharedDomains } = options;
-  const shortNames = [...entries.values()]
-    .flatMap(({ contribution }) => contribution.claims ?? [])
-    .filter(({ source }) => source === "short name")
-    .map((claim) => claim.name.labels(zone).join("."));
-  const written = [...listed.flatMap(writtenHostNames), ...shortNames];
+  const written = [...snapshot.listed.flatMap(writtenHostNames), ...shortNamesOf(snapshot)];
   // A short name has hyphens where its service or project has underscores.
   const tried = spellings.flatMap((each) => [each, each.replaceAll("_", "-")]);
   const [near] = tried.flatMap((each) => suggest(each, written) ?? []);
   const reason = near ? `${NO_MATCH}, though one gives ${near}` : NO_MATCH;
   const orCorrect = near ? "correct the name, or " : "";
-  const fix = `${orCorrect}run a container with the label dnssd.names=${spellings[0]}`;
+  // `compose down` leaves nothing behind that would show whose name it was.
+  const [service, project, ...more] = name.isBelow(zone) ? name.labels(zone) : [];
+  const mayBeService = options.autoNames === "short" && project && more.length === 0;
+  const orStart =
+    mayBeService && !near
+      ? `start the service ${service} of the Compose project ${project}, or `
+      : "";
+  const fix = `${orCorrect}${orStart}run a container with the label dnssd.names=${spellings[0]}`;
   if (name.isWithin(zone) || name.isWithin(LOCAL)) return { reason, fix };
   // The name may be a public one that works, such as the mail server's, which a label would hide.
   if (sharedDomains.some((domain) => name.isWithin(domain))) {
@@ -138,6 +138,22 @@ function whyNotHeld(
   }
   return {
     reason: `${reason}; it is outside the zone and the shared domains`,
-    fix: `${outsideNameFix(name, options)}, and ${fix}`,
+    fix: orRightDomain(name, snapshot, `${outsideNameFix(name, options)}, and ${fix}`),
   };
+}
+
+function shortNamesOf({ published: { options, entries } }: DockerSnapshot): string[] {
+  return [...entries.values()]
+    .flatMap(({ contribution }) => contribution.claims ?? [])
+    .filter(({ source }) => source === "short name")
+    .map((claim) => claim.name.labels(options.zone).join("."));
+}
+
+/** `web.shop.test` is more likely a short name with the wrong ending than a wish for that domain. */
+function orRightDomain(name: Name, snapshot: DockerSnapshot, fix: string): string {
+  const [meant] = shortNamesOf(snapshot)
+    .filter((short) => name.toPlainString().startsWith(`${short}.`))
+    .sort((a, b) => b.length - a.length);
+  const zone = snapshot.published.options.zone.toPlainString();
+  return meant ? `use ${meant}.${zone}; or, for this name, ${fix}` : fix;
 }

@@ -1,5 +1,5 @@
 // Which containers the argument of `ddnssd check` means.
-import { COMPOSE_SERVICE, type Container } from "../container.js";
+import { COMPOSE_PROJECT, COMPOSE_SERVICE, type Container } from "../container.js";
 import { writtenHostNames } from "../labels/dialects.js";
 import type { PublishedContainer } from "../records/published-container.js";
 import { toPunycode } from "../../platform/setting-kinds.js";
@@ -47,10 +47,19 @@ export function selectContainers(text: string, snapshot: DockerSnapshot): Select
 /** A stopped container has no records, so its short name is worked out again. */
 function selectByShortName(name: Name, { published, listed }: DockerSnapshot): Selection {
   const { zone, autoNames } = published.options;
-  const containers = listed.filter(
-    (each) => autoNames === "short" && shortName(each, zone)?.name.equals(name),
-  );
+  if (autoNames !== "short") return { entries: [], containers: [] };
+  const exact = listed.filter((each) => shortName(each, zone)?.name.equals(name));
+  const written = name.labels(zone).join(".");
+  const containers = exact.length > 0 ? exact : listed.filter((each) => isGuessFor(each, written));
   return { entries: containers.flatMap(({ id }) => published.entries.get(id) ?? []), containers };
+}
+
+/** In place of `web.shop`, users try the container's name, `shop.web`, `shop-web` or `shop`. */
+function isGuessFor({ name, labels }: Container, written: string): boolean {
+  const { [COMPOSE_SERVICE]: service, [COMPOSE_PROJECT]: project } = labels;
+  const guesses = service && project ? [name, `${project}.${service}`, project] : [name];
+  const wordsOf = (text: string): string => text.toLowerCase().replace(/[._]/g, "-");
+  return guesses.some((guess) => wordsOf(guess) === wordsOf(written));
 }
 
 function selectAsWritten(
