@@ -21,6 +21,18 @@ test.each([
   if (reason) expect(problems[0].fix).toContain("DOCKER_NETWORKS=172.16.0.0/12,192.168.16.0/20");
 });
 
+test("with two networks missing, either fix adds both", () => {
+  const bridges = ["192.168.16.1", "10.5.0.1"].map((address) => ({
+    name: "br-0123456789ab",
+    isLoopback: false,
+    addresses: [{ address, cidr: `${address}/24` }],
+  }));
+  const problems = networkProblems(bridges, [parseNetwork("172.16.0.0/12")], [], "172.16.0.0/12");
+  expect(problems.map(({ fix }) => /=(\S+)/.exec(fix)[1])).toEqual(
+    Array(2).fill("172.16.0.0/12,192.168.16.0/24,10.5.0.0/24"),
+  );
+});
+
 /** As a little-endian machine lists them. Every device whose name has "br" or "docker" is a bridge. */
 const ROUTES = `Iface Destination Gateway Flags RefCnt Use Metric Mask
 br0 00000000 010A1EAC 0003 0 0 600 00000000

@@ -90,13 +90,15 @@ export function networkProblems(
     .filter(({ isLoopback }) => !isLoopback)
     .flatMap(({ name, addresses }) => addresses.map((each) => ({ name, ...each })))
     .filter(({ address }) => isIPv4(address));
-  return all.flatMap(({ name, address, cidr }): Problem[] => {
-    const isDockers = CONTAINER_INTERFACE.test(name) || bridgeAddresses.includes(address);
-    if (!isDockers || inNetworks(allowed, address)) return [];
-    const network = formatNetwork(parseNetwork(cidr));
+  const missing = all
+    .filter(({ name, address }) => CONTAINER_INTERFACE.test(name) || bridgeAddresses.includes(address))
+    .filter(({ address }) => !inNetworks(allowed, address))
+    .map(({ cidr }) => formatNetwork(parseNetwork(cidr)));
+  // The variable has one value, so each fix must hold them all.
+  const fix = composeFix(`DOCKER_NETWORKS=${[given, ...missing].join(",")}`);
+  return missing.map((network) => {
     const reason = `Docker's network ${network} is not in it, so its containers are refused`;
-    const fix = composeFix(`DOCKER_NETWORKS=${given},${network}`);
-    return [{ severity: "warning", subject: "DOCKER_NETWORKS", reason, fix }];
+    return { severity: "warning", subject: "DOCKER_NETWORKS", reason, fix };
   });
 }
 
