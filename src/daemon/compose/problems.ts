@@ -91,7 +91,9 @@ export function networkProblems(
     .flatMap(({ name, addresses }) => addresses.map((each) => ({ name, ...each })))
     .filter(({ address }) => isIPv4(address));
   const missing = all
-    .filter(({ name, address }) => CONTAINER_INTERFACE.test(name) || bridgeAddresses.includes(address))
+    .filter(
+      ({ name, address }) => CONTAINER_INTERFACE.test(name) || bridgeAddresses.includes(address),
+    )
     .filter(({ address }) => !inNetworks(allowed, address))
     .map(({ cidr }) => formatNetwork(parseNetwork(cidr)));
   // The variable has one value, so each fix must hold them all.
