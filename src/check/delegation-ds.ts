@@ -15,11 +15,12 @@ export function dsProblem(
     const reason = "the parent does not answer a query for the DS record";
     return { severity: "warning", reason, fix: "see that the parent's server supports DNSSEC" };
   }
-  const addDs = "make the parent zone hold the DS record above";
   if (atParent.length === 0) {
     if (keys.length === 0) return undefined;
     const reason = "the parent has no DS record, so resolvers do not check the zone's signatures";
-    return { severity: "warning", reason, fix: addDs };
+    // With the DS in place, validators reject every server that does not sign.
+    const fix = "once every name server has the key, make the parent zone hold the DS record above";
+    return { severity: "warning", reason, fix };
   }
   if (keys.length === 0) {
     // A check from outside is often run without the private key, while the daemon does sign.
@@ -32,13 +33,17 @@ export function dsProblem(
   }
   const strays = atParent.filter((ds) => !keys.some(({ dnskey }) => isDsOf(ds, apex, dnskey)));
   if (strays.length === 0) return undefined;
-  const tags = [...new Set(strays.map(({ data }) => decodeUint(data.slice(0, 2))))]
-    .sort()
-    .join(", ");
-  const reason = `the parent has a DS record for key ${tags}, which does not sign the zone`;
-  return strays.length < atParent.length
-    ? { severity: "warning", reason, fix: "remove that DS record from the parent" }
-    : { severity: "error", reason: `${reason}, so validating resolvers reject it`, fix: addDs };
+  const tags = [...new Set(strays.map(({ data }) => decodeUint(data.slice(0, 2))))].sort();
+  const isMistyped = tags.every((tag) => keys.some((key) => key.tag === tag));
+  const fault = isMistyped ? "with a wrong digest or algorithm" : "which does not sign the zone";
+  const reason = `the parent has a DS record for key ${tags.join(", ")}, ${fault}`;
+  if (strays.length < atParent.length)
+    return { severity: "warning", reason, fix: "remove that DS record from the parent" };
+  return {
+    severity: "error",
+    reason: `${reason}, so validating resolvers reject the zone`,
+    fix: "replace it at the parent with the DS record above",
+  };
 }
 
 /** What is wrong with the keys that one of the zone's servers has, if anything. */
@@ -49,12 +54,14 @@ export function servedKeysProblem(
   served: readonly ByteString[],
 ): Problem | undefined {
   const fix = `give every ddnssd host the same ${variableOf("dnssecKey")}, and see that each secondary has the latest serial`;
+  const missing = keys.filter(({ dnskey }) => !served.includes(dnskey)).map(({ tag }) => tag);
+  // This server has the right keys, so a DS that names none of them is the parent's fault.
+  if (keys.length > 0 && missing.length === 0) return undefined;
   if (atParent.length > 0 && !atParent.some((ds) => served.some((key) => isDsOf(ds, apex, key)))) {
     const reason =
       "it has no key that the parent's DS names, so validating resolvers reject its answers";
     return { severity: "error", reason, fix };
   }
-  const missing = keys.filter(({ dnskey }) => !served.includes(dnskey)).map(({ tag }) => tag);
   if (missing.length === 0) return undefined;
   return { severity: "warning", reason: `it does not sign with key ${missing.join(", ")}`, fix };
 }
