@@ -164,6 +164,15 @@ export class FleetReplica {
     this.mayHaveNewProblems = false;
   }
 
+  /** Where this host differs from the others. A command signs nothing, so it names the keys. */
+  disagreements(keyTags?: readonly number[]): Problem[] {
+    return [
+      ...this.clock.problems(),
+      ...this.signing.problems(this.election.hosts(), keyTags),
+      ...this.election.problems(),
+    ];
+  }
+
   private findProblems(): Problem[] {
     const reason = "its records take more than 32 MB, so only this host serves them";
     const fix = "split them between hosts";
@@ -175,9 +184,7 @@ export class FleetReplica {
         reason,
         fix,
       })),
-      ...this.clock.problems(),
-      ...this.signing.problems(this.election.hosts()),
-      ...this.election.problems(),
+      ...this.disagreements(),
     ];
   }
 

@@ -107,8 +107,8 @@ export class FleetSigning {
   }
 
   /** Takes the names of all the fleet's hosts. Each kind of problem names one host. */
-  problems(hosts: readonly string[]): Problem[] {
-    const own = this.own.keyTags;
+  problems(hosts: readonly string[], ownKeyTags = this.own.keyTags): Problem[] {
+    const own = [...ownKeyTags].sort((a, b) => a - b);
     const differing = hosts
       .filter((host) => host !== this.options.host)
       .map((host) => ({ host, keyTags: this.others.get(host)?.keyTags ?? [] }))

@@ -21,9 +21,10 @@ export const checkFleet: CheckPart = async ({ settings, env, clock, board, logge
   });
   try {
     await connection.open();
-    const { lines, problems, hostRows } = await inspectDatabase(connection, database, zone.apex);
-    // The zone gets the fleet's name servers and hosts, by which the delegation is judged.
+    const { apex } = zone;
     const host = settings.hostname;
+    const { lines, problems, hostRows } = await inspectDatabase(connection, database, apex, host);
+    // The zone gets the fleet's name servers and hosts, by which the delegation is judged.
     const replica = new FleetReplica({
       zone,
       host,
@@ -34,7 +35,8 @@ export const checkFleet: CheckPart = async ({ settings, env, clock, board, logge
     await runInTurns(replica.applyRows(hostRows));
     replica.stop();
     replica.clock.set((await readTime(connection)) ?? clock.now());
-    return [{ title: "Fleet", lines, problems: [...problems, ...replica.clock.problems()] }];
+    const keyTags = settings.dnssecKey?.map(({ tag }) => tag);
+    return [{ title: "Fleet", lines, problems: [...problems, ...replica.disagreements(keyTags)] }];
   } catch (error) {
     return [{ title: "Fleet", lines: [], problems: [explainDatabaseFailure(error, database)] }];
   } finally {

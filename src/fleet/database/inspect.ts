@@ -1,5 +1,6 @@
 // Looks at a fleet's database for `ddnssd check`, and changes nothing.
 import { runAtOnce } from "../../platform/steps.js";
+import { variableOf } from "../../platform/setting.js";
 import { printable } from "../../platform/terminal.js";
 import { FormatError, type Name } from "../../wire/index.js";
 import type { Problem } from "../../platform/problem.js";
@@ -27,11 +28,21 @@ export interface DatabaseReport {
   readonly hostRows: RevisedRow[];
 }
 
+interface ListedHost {
+  readonly host: string;
+  readonly address: string | null;
+  /** The seconds since its last renewal. */
+  readonly ago: number;
+  /** Its lease still runs, and it connects from another address than this check does. */
+  readonly isLiveElsewhere: boolean | null;
+}
+
 /** Throws what would keep a daemon from joining. */
 export async function inspectDatabase(
   connection: FleetConnection,
   database: DatabaseLocation,
   apex: Name,
+  ownHost?: string,
 ): Promise<DatabaseReport> {
   const version = await readSchemaVersion(connection);
   await checkRights(connection, database, version);
@@ -42,17 +53,32 @@ export async function inspectDatabase(
       hostRows: [],
     };
   }
-  const hosts = await connection.query<{ host: string; address: string | null; ago: number }>({
-    text: `SELECT host, host(address) AS address, extract(epoch FROM now() - renewed_at)::int AS ago
+  const hosts = await connection.query<ListedHost>({
+    text: `SELECT host, host(address) AS address, extract(epoch FROM now() - renewed_at)::int AS ago,
+        expires_at > now() AND address <> inet_client_addr() AS "isLiveElsewhere"
       FROM ddnssd.hosts WHERE zone = $1 ORDER BY host`,
     values: [apex.toString()],
   });
   const listed = hosts.slice(0, MAX_HOSTS_LISTED).map(({ host, address, ago }) => {
     return printable(`${host}, from ${address ?? "a local socket"}, renewed ${ago} s ago`);
   });
+  const { problems, hostRows } =
+    hosts.length > 0 ? await readAllRows(connection, apex) : { problems: [], hostRows: [] };
+  const namesakes = hosts.filter((each) => each.host === ownHost && each.isLiveElsewhere);
   return {
     lines: [`${database.place}, schema version ${version}, ${hosts.length} host(s)`, ...listed],
-    ...(hosts.length > 0 ? await readAllRows(connection, apex) : { problems: [], hostRows: [] }),
+    problems: [...namesakes.map(namesakeProblem), ...problems],
+    hostRows,
+  };
+}
+
+/** It is only a warning, since a check may be run from another machine with a host's settings. */
+function namesakeProblem({ host, address }: ListedHost): Problem {
+  return {
+    severity: "warning",
+    subject: variableOf("hostname"),
+    reason: `${host} is in the fleet from another address, ${address}, so no daemon here can join under that name`,
+    fix: "if this machine runs a daemon, give it a name of its own",
   };
 }
 
