@@ -44,9 +44,18 @@ export class HostnameLease {
     return this.explain(holder);
   }
 
-  private explain({ address, isConnected }: LeaseHolder): Problem {
+  private explain({ address, isConnected, hasSameAddress }: LeaseHolder): Problem {
     const { host } = this.options;
     const subject = variableOf("hostname");
+    // After a power loss, the database takes a while to notice that the old connection is dead.
+    if (hasSameAddress && !this.wasHolderAlive) {
+      return {
+        severity: "warning",
+        subject,
+        reason: `not joining the fleet yet, as the name ${host} is still held from this address, probably by this host's last run`,
+        fix: "wait: unless that daemon still runs, the name is free within a lease",
+      };
+    }
     const other = `another daemon${address ? `, at ${address},` : ""}`;
     if (isConnected) {
       const reason = `not joining the fleet, as ${other} is in it as ${host}`;

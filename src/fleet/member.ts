@@ -30,6 +30,7 @@ import { codeOf } from "../platform/errors.js";
 import type { Health } from "../platform/health.js";
 import type { ProblemTopic } from "../platform/problem-board.js";
 import type { Problem } from "../platform/problem.js";
+import { variableOf } from "../platform/setting.js";
 import { FleetSerial } from "../zone/serial.js";
 import type { Source } from "../zone/source.js";
 import type { Zone } from "../zone/zone.js";
@@ -52,7 +53,7 @@ const FLEET_SOURCE: Source = {
   name: "the fleet's database",
   unlistedReason: "the fleet's database has not been read yet",
   holdsBack: ["denials", "transfers"],
-  fix: "see that the database is up, and can be reached from here",
+  fix: `mend what the log says about ${variableOf("fleetUrl")} or ${variableOf("hostname")}`,
 };
 
 export interface FleetMemberOptions {

@@ -39,6 +39,8 @@ export interface LeaseHolder {
   readonly leaseSeconds: number;
   readonly address: string | null;
   readonly isConnected: boolean;
+  /** It connected from this daemon's address, as this host's last run did. */
+  readonly hasSameAddress: boolean;
 }
 
 export interface LeaseRenewal {
@@ -109,7 +111,8 @@ export class FleetStore {
     const { channel, ...holder } = await this.call<LeaseHolder & { channel: number }>(
       "enter",
       `SELECT channel, holder_renewed_at AS "renewedAt", holder_lease AS "leaseSeconds",
-        holder_address AS address, holder_is_connected AS "isConnected"
+        holder_address AS address, holder_is_connected AS "isConnected",
+        holder_address IS NOT DISTINCT FROM host(inet_client_addr()) AS "hasSameAddress"
       FROM ddnssd.enter($1, $2, $3, $4, $5, $6)`,
       [leaseSeconds, isPatient, silentSince],
     );
