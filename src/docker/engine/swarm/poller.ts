@@ -90,6 +90,15 @@ export class SwarmPoller {
       ];
     }
     if (this.failure === undefined) return [];
+    if (cluster.services && this.isDenied) {
+      return [
+        {
+          severity: "error",
+          reason: `the Swarm's records go in ${DEMOTION_MS / 1000} s, unless this node is a manager again by then: Docker at ${engine.address.url}: ${messageOf(this.failure)}`,
+          fix: "none, if Docker is restarting or the node was meant to leave; otherwise run ddnssd on a manager",
+        },
+      ];
+    }
     if (cluster.services) {
       return [
         callProblem(
@@ -107,6 +116,13 @@ export class SwarmPoller {
     return [
       callProblem(engine.address, this.failure, "warning", `cannot read the Swarm, so ${missing}`),
     ];
+  }
+
+  /** Whether the last poll failed because the engine says that it is no manager. */
+  private get isDenied(): boolean {
+    // A list of tasks also gets 404 for a service that has just been removed.
+    const mayBeAboutService = statusOf(this.failure) === 404 && this.deniedSince === undefined;
+    return roleIn(this.failure) !== undefined && !mayBeAboutService;
   }
 
   /** Resolves when the connection has closed. */
