@@ -63,6 +63,7 @@ export class DnsServer {
   private readonly scratch = Buffer.allocUnsafe(MAX_MESSAGE_BYTES);
   private readonly secret = randomBytes(20);
   private readonly listeners: DnsListener[] = [];
+  private readonly binders: Binder[] = [];
   private readonly whenListening: (() => void)[] = [];
   private readonly closing = new AbortController();
 
@@ -142,6 +143,11 @@ export class DnsServer {
     await this.bind([create(this.context)], endpoints, setting);
   }
 
+  /** Whether the machine still lacks the address of one of the endpoints that it was given. */
+  isWaitingFor(endpoint: Endpoint): boolean {
+    return this.binders.some((binder) => binder.isWaitingFor(endpoint));
+  }
+
   /** Why a transport or an endpoint does not answer at present, if one does not. */
   get failure(): string | undefined {
     return this.listeners.find(({ failure }) => failure)?.failure ?? this.problems.all()[0]?.reason;
@@ -159,6 +165,7 @@ export class DnsServer {
   ): Promise<void> {
     const { clock, log, problems, closing } = this;
     const binder = new Binder({ clock, log, problems, signal: closing.signal, setting });
+    this.binders.push(binder);
     this.listeners.push(...listeners);
     for (const listener of listeners) {
       for (const endpoint of endpoints) await binder.bind(listener, endpoint);

@@ -61,7 +61,8 @@ export async function startAdmin(daemon: Daemon): Promise<Part> {
     bindFamilies(endpoint, (each) => server.listen(each));
   for (const endpoint of settings.httpListen) await binder.bind({ listen }, endpoint);
   void binder.retry();
-  log.info(`serving HTTP on ${settings.httpListen.map(formatEndpoint).join(", ")}`);
+  const bound = settings.httpListen.filter((endpoint) => !binder.isWaitingFor(endpoint));
+  if (bound.length > 0) log.info(`serving HTTP on ${bound.map(formatEndpoint).join(", ")}`);
   return {
     stop() {
       stopped.abort();

@@ -9,7 +9,7 @@ import {
   socketBudget,
 } from "../../server/socket-budget.js";
 import { isForwarding, type Settings } from "../../settings/load.js";
-import { formatEndpoint } from "../../transport/endpoint.js";
+import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
 import { addReverseZones } from "../../zone/reverse-zones.js";
 import { addSharedDomains } from "../../zone/shared-domains.js";
 import { trimNativeHeap } from "../heap.js";
@@ -41,11 +41,12 @@ export async function startServer(daemon: Daemon): Promise<Part> {
       const { explainTakenPort } = await import("../compose/taken-ports.js");
       throw await explainTakenPort(error, daemon);
     });
-  const places = endpoints.map(formatEndpoint).join(", ");
-  const detail = chosen
-    ? `serving ${zone.apex.toString()} on ${places}, with the ${chosen} UDP engine`
-    : `not listening, as ${variableOf("listen")} is off`;
-  log.info(detail);
+  const describe = (places: readonly Endpoint[]): string =>
+    `serving ${zone.apex.toString()} on ${places.map(formatEndpoint).join(", ")}, with the ${chosen} UDP engine`;
+  const detail = chosen ? describe(endpoints) : `not listening, as ${variableOf("listen")} is off`;
+  const bound = endpoints.filter((endpoint) => !server.isWaitingFor(endpoint));
+  if (bound.length > 0) log.info(describe(bound));
+  else if (!chosen) log.info(detail);
   // Only the batch engine has paid for loading koffi already.
   const stopTrimming = chosen === "batch" ? await trimNativeHeap(clock) : undefined;
   board.topic("server").post(settings, unusedCertificate(settings));

@@ -1,5 +1,6 @@
 import { UserError } from "../../platform/errors.js";
 import { watchFiles } from "../../platform/file-watch.js";
+import type { Health } from "../../platform/health.js";
 import type { Problem } from "../../platform/problem.js";
 import { variableOf } from "../../platform/setting.js";
 import { TcpListener } from "../../server/listen/tcp.js";
@@ -86,8 +87,15 @@ export async function startTls(daemon: Daemon): Promise<Part> {
   const cancel =
     files && watchFiles(paths, clock, reload, () => files.problems(clock.now()).length > 0);
 
-  const detail = `serving DNS over TLS and DNS Push on ${settings.tlsListen.map(formatEndpoint).join(", ")}`;
-  log.info(files ? detail : `${detail}, with a self-signed certificate`);
+  const bound = (): Endpoint[] => settings.tlsListen.filter((each) => !server.isWaitingFor(each));
+  const health = (): Health => {
+    const places = bound().map(formatEndpoint).join(", ");
+    return places
+      ? { part: "push", state: "ok", detail: `serving DNS over TLS and DNS Push on ${places}` }
+      : { part: "push", state: "starting", detail: "waiting for its address" };
+  };
+  const { state, detail } = health();
+  if (state === "ok") log.info(files ? detail : `${detail}, with a self-signed certificate`);
   return {
     stop() {
       if (push.sessions > 0)
@@ -95,7 +103,7 @@ export async function startTls(daemon: Daemon): Promise<Part> {
       cancel?.();
       unsubscribe();
     },
-    health: () => [{ part: "push", state: "ok", detail }],
+    health: () => [health()],
   };
 }
 

@@ -131,6 +131,7 @@ describeLab(
       const env = { DDNSSD_ENABLE_STATUS: "true", DDNSSD_HTTP_LISTEN: "192.0.2.1:9218" };
       const daemon = await startDdnssd(host, env);
       expect(daemon.process.stdout).toMatch(/no such address as 192.0.2.1/);
+      expect(daemon.process.stdout).not.toContain("serving HTTP");
       expect((await daemon.dig(`${ZONE}.`, "SOA")).status).toBe("NOERROR");
       await host.configure("lo", ["192.0.2.1/32"]);
       await daemon.process.waitForOutput(/192.0.2.1:9218 is up/);
@@ -144,8 +145,12 @@ describeLab(
         const listen = "127.0.0.1:53,192.0.2.1:53,[2001:db8::1]:53";
         const daemon = await startDdnssd(host, {
           DDNSSD_LISTEN: listen,
+          DDNSSD_TLS_LISTEN: "[2001:db8::1]:853",
           DDNSSD_UDP_ENGINE: engine,
         });
+        expect(daemon.process.stdout.match(/serving [^"]*/g)).toEqual([
+          `serving ${ZONE}. on 127.0.0.1:53, with the ${engine} UDP engine`,
+        ]);
         expect(daemon.process.stdout.match(/no such address as 192.0.2.1/g)).toHaveLength(1);
         expect((await daemon.dig(`${ZONE}.`, "SOA")).status).toBe("NOERROR");
 
