@@ -193,7 +193,7 @@ export class FleetMember {
     const { zone } = this.options;
     // What was signed by this host's own clock may not be valid, so no secondary may take it.
     if (!zone.signer?.isBehind) zone.markListed(this.source);
-    this.replica.updateProblems();
+    this.replica.review();
     if (this.isJoined || !hasWritten) return;
     this.isJoined = true;
     this.options.problems.post(this, []);

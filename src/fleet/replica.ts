@@ -14,6 +14,7 @@ import type { Source } from "../zone/source.js";
 import type { Zone } from "../zone/zone.js";
 import { ApexElection } from "./apex-election.js";
 import { FleetClock } from "./clock.js";
+import { Departures } from "./departures.js";
 import { Leftovers } from "./leftovers.js";
 import {
   type ContainerNames,
@@ -56,6 +57,7 @@ export class FleetReplica {
   private readonly leftovers: Leftovers;
   private readonly election: ApexElection;
   private readonly signing: FleetSigning;
+  private readonly departures: Departures;
   /** The revision of each row that has records, by ID. */
   private readonly revisions = new Map<string, number>();
   /** What the names rows of other hosts hold, by the ID of the contribution. */
@@ -71,6 +73,7 @@ export class FleetReplica {
     const { zone, host } = options;
     this.leftovers = new Leftovers(zone.pending);
     this.election = new ApexElection(host);
+    this.departures = new Departures(options.log);
     this.clock = new FleetClock(options.clock);
     this.signing = new FleetSigning(options, this.clock);
     this.cancels = [
@@ -159,9 +162,15 @@ export class FleetReplica {
   }
 
   /** For when every row has been read: until then, a host may seem to lack what it has. */
-  updateProblems(): void {
-    if (this.mayHaveNewProblems) this.options.problems.post(this, this.findProblems());
+  review(): void {
+    if (!this.mayHaveNewProblems) return;
     this.mayHaveNewProblems = false;
+    const { problems, log } = this.options;
+    this.departures.note(this.election.hosts());
+    const found = this.findProblems();
+    // The cure is often on another host, so nothing else here would show that it has worked.
+    if (found.length === 0 && problems.of(this).length > 0) log.info("the hosts agree again");
+    problems.post(this, found);
   }
 
   /** Where this host differs from the others. A command signs nothing, so it names the keys. */

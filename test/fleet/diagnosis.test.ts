@@ -39,6 +39,21 @@ describeLab("the diagnosis of a fleet", POSTGRES_NEEDS, (lab) => {
     ]);
   });
 
+  test("every host logs who leaves and comes back, and when their keys agree again", async () => {
+    const [h1, unsigned] = [start("h1", { keyPem: KEY }), start("h2")];
+    await expect.poll(h1.reasons).toEqual([expect.stringContaining("h2 has no key")]);
+    await unsigned.stop(true);
+    await expect.poll(h1.reasons).toEqual([]);
+    await expectAgreement(h1, start("h2", { keyPem: KEY }));
+    await expect
+      .poll(() => h1.logged.slice(-3))
+      .toEqual([
+        "h2 has left the fleet, and its records with it",
+        "the hosts agree again",
+        "h2 is back in the fleet",
+      ]);
+  });
+
   test("a silent holder at this address is taken for the last run, and one elsewhere is not", async () => {
     // To the database, a holder that has lost power looks like one that is between two renewals.
     const holder = start("h1", { leaseSeconds: 3600 });
