@@ -94,7 +94,7 @@ export class SwarmPoller {
       return [
         {
           severity: "error",
-          reason: `the Swarm's records go in ${DEMOTION_MS / 1000} s, unless this node is a manager again by then: Docker at ${engine.address.url}: ${messageOf(this.failure)}`,
+          reason: `the Swarm's records go within ${DEMOTION_MS / 1000} s, unless this node is a manager again by then: Docker at ${engine.address.url}: ${messageOf(this.failure)}`,
           fix: "none, if Docker is restarting or the node was meant to leave; otherwise run ddnssd on a manager",
         },
       ];

@@ -194,7 +194,7 @@ test("an engine that says for a moment that it is no manager keeps its tasks, an
   await watch();
   fail(503, NO_SWARM);
   await inTime(watched.engineProblems).toContain("not a swarm manager");
-  expect(watched.engineProblems()).toContain("records go in 20 s");
+  expect(watched.engineProblems()).toContain("records go within 20 s");
   expect(watched.engineProblems()).not.toContain("stay");
   expect(watched.targets()).toEqual(["80 web.1.h1"]);
   await expectTargets();
