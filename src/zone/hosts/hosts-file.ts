@@ -13,6 +13,8 @@ export class HostsFile {
   readonly id: string;
   /** About the version that is served. */
   problems: readonly Problem[] = [];
+  /** The first reading has no better version to keep, so it only skips the bad lines. */
+  private hasLoaded = false;
 
   constructor(
     private readonly zone: Zone,
@@ -31,9 +33,10 @@ export class HostsFile {
     files.begin();
     const text = files.read(path, MAX_HOSTS_BYTES, "#");
     const { claims, problems, whyUnfinished } = yield* parseHosts(text, this.options);
-    if (whyUnfinished && zone.contribution(id))
+    if (whyUnfinished && this.hasLoaded)
       throw new UserError(`${path} ${whyUnfinished}, so it may be half written`);
     files.accept();
+    this.hasLoaded = true;
     this.problems = problems;
     yield* replaceClaims(zone, id, claims);
   }

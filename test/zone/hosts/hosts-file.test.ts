@@ -60,6 +60,17 @@ describeLab("a hosts file", ["dig"], (lab) => {
     expect(sync.stdout.match(/^\+ \w+(?=\S* \d+ IN A )/gm)).toEqual(["+ wiki"]);
   });
 
+  test.each([
+    ["192.168.1.5 nas\r\nscanner 192.168.1.12", /gives 1 name\n.*hosts:2: this line is skipped/],
+    ["nas 192.168.1.5\r\n", /gives 0 names\n.*hosts:1: this line is skipped/],
+  ])("check reads %j as a starting daemon does", async (text, report) => {
+    const env = { DDNSSD_HOSTS_FILE: lab.file("hosts", text) };
+    expect(await runDdnssd(lab.local, ["check"], env)).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(report),
+    });
+  });
+
   test("must be there at the start", async () => {
     expect(
       await runDdnssd(lab.local, [], { DDNSSD_HOSTS_FILE: `${lab.folder()}/none` }),
