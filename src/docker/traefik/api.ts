@@ -1,6 +1,8 @@
 // Reads the routers from Traefik's API, versions 2 and 3. A reading is whole, or it fails.
+import dns from "node:dns";
 import http, { type IncomingMessage } from "node:http";
 import https from "node:https";
+import type { LookupFunction } from "node:net";
 import { unescape } from "node:querystring";
 import { readAtMost } from "../../platform/bounded-read.js";
 import { type Clock, withDeadline } from "../../platform/clock.js";
@@ -52,6 +54,9 @@ export class TraefikApi {
   /** Without the user and password. */
   readonly url: string;
   private readonly auth: string | undefined;
+  private readonly host: string;
+  /** The latest request has not had its host name looked up yet. */
+  private isLookingUp = false;
   private last: { pages: Page[]; routers: Router[] } = { pages: [], routers: [] };
 
   /** Every request ends when `closed` aborts. */
@@ -60,7 +65,8 @@ export class TraefikApi {
     private readonly clock: Clock,
     private readonly closed?: AbortSignal,
   ) {
-    const { origin, pathname, username, password } = base;
+    const { origin, hostname, pathname, username, password } = base;
+    this.host = hostname;
     // People paste the dashboard's address, or the API's own.
     this.url = origin + pathname.replace(/\/(api|dashboard)(\/.*)?$|\/+$/, "");
     this.auth = username || password ? `${unescape(username)}:${unescape(password)}` : undefined;
@@ -108,8 +114,11 @@ export class TraefikApi {
     } catch (error) {
       if (error instanceof TraefikError) throw error;
       const isLate = codeOf(error) === undefined && this.clock.elapsed() - start > DEADLINE_MS / 2;
-      const why = isLate ? `no whole reply in ${DEADLINE_MS / 1000} s` : messageOf(error);
-      throw this.failure(`cannot be read (${why})`, connectionFix(codeOf(error) ?? ""));
+      const awaited = this.isLookingUp ? `no address for ${this.host}` : "no whole reply";
+      const why = isLate ? `${awaited} in ${DEADLINE_MS / 1000} s` : messageOf(error);
+      const code = codeOf(error) ?? "";
+      const isUnresolved = /^(ENOTFOUND|EAI_)/.test(code) || (isLate && this.isLookingUp);
+      throw this.failure(`cannot be read (${why})`, isUnresolved ? lookupFix(this.host) : connectionFix(code));
     }
   }
 
@@ -117,16 +126,28 @@ export class TraefikApi {
     const { url, auth } = this;
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       const client = url.startsWith("https:") ? https : http;
-      client.get(`${url}/api/${path}`, { agent: false, auth, signal }, resolve).on("error", reject);
+      const options = { agent: false, auth, signal, lookup: this.watchedLookup(signal) };
+      client.get(`${url}/api/${path}`, options, resolve).on("error", reject);
     });
     const { statusCode = 0, headers } = response;
     if (statusCode !== 200) {
       response.destroy();
-      throw this.failure(`gave status ${statusCode}`, statusFix(statusCode));
+      throw this.failure(`gave status ${statusCode}`, this.statusFix(statusCode));
     }
     const body = await readAtMost(response, maxBytes);
     if (!body) throw this.senseless(`is larger than ${MAX_BYTES / MIB} MiB`);
     return { body, headers };
+  }
+
+  /** A time-out does not say by itself whether the resolver or Traefik was silent. */
+  private watchedLookup(signal: AbortSignal): LookupFunction {
+    return (hostname, options, done) => {
+      this.isLookingUp = true;
+      dns.lookup(hostname, options, (...result) => {
+        if (!signal.aborted) this.isLookingUp = false;
+        done(...result);
+      });
+    };
   }
 
   private parse(body: Buffer, protocol: Router["protocol"]): Router[] {
@@ -152,6 +173,19 @@ export class TraefikApi {
     });
   }
 
+  private statusFix(status: number): string {
+    if (status === 401) {
+      return this.auth
+        ? "correct the user and password in the URL, which has the password itself and not its hash"
+        : "give the API's user and password, as in http://user:password@host";
+    }
+    if (status === 403) return "let ddnssd's address through the middlewares of the API's router";
+    if (status >= 300 && status < 400) return "give the address that it redirects to";
+    if (status === 404)
+      return `turn the API on, and see that the router for api@internal matches Host(\`${this.host}\`) on this port`;
+    return "look at Traefik's log";
+  }
+
   private senseless(why: string): TraefikError {
     return this.failure(`gave a reply that ${why}`, "make sure that this is Traefik's API");
   }
@@ -162,20 +196,14 @@ export class TraefikApi {
   }
 }
 
-function statusFix(status: number): string {
-  if (status === 401) return "give the API's user and password, as in http://user:password@host";
-  if (status === 403) return "let ddnssd's address through the middlewares of the API's router";
-  if (status >= 300 && status < 400) return "give the address that it redirects to";
-  if (status === 404) return "turn the API on, and give an address that leads to api@internal";
-  return "look at Traefik's log";
+/** The usual router for the API has a host name, which ddnssd may learn only from the API. */
+function lookupFix(host: string): string {
+  return `if ddnssd learns ${host} only from this API, give its address under extra_hosts in ddnssd's Compose service, or in /etc/hosts; otherwise use an IP address`;
 }
 
 function connectionFix(code: string): string {
   if (/CERT|SIGNATURE/.test(code)) {
     return "use the name in its certificate, and name a private CA's file in NODE_EXTRA_CA_CERTS";
-  }
-  if (code === "ENOTFOUND" || code === "EAI_AGAIN") {
-    return "use an IP address, or a name that does not depend on this list of routes";
   }
   return "start Traefik with its API on, at an address that ddnssd can reach";
 }

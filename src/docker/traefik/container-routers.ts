@@ -18,6 +18,8 @@ export interface RouterOwner {
   /** By router: the labels whose rules give names, and which Traefik should be routing by now. */
   readonly ruleLabels: ReadonlyMap<string, string>;
   readonly isHidden: boolean;
+  /** It has `dnssd.mirror=true`. */
+  readonly asksForMirror: boolean;
   /** From `dnssd.target`, where no `dnssd.names` uses that. */
   readonly target: readonly string[] | undefined;
 }
@@ -104,7 +106,7 @@ export function labelNamesOf({ name, provider, entryPoints }: Router): string[] 
 function ownerOf(container: Container): RouterOwner {
   const routerOf = (label: string): string[] =>
     ROUTER_KEY.exec(label.toLowerCase())?.slice(1) ?? [];
-  const { isEnabled, target, hostNames } = readLabels(container, [], () => undefined);
+  const { isEnabled, isMirrored, target, hostNames } = readLabels(container, [], () => undefined);
   const routers = new Set(Object.keys(container.labels).flatMap(routerOf));
   // Traefik waits for a container's first health check.
   const isDue =
@@ -119,6 +121,7 @@ function ownerOf(container: Container): RouterOwner {
       ruled.flatMap(({ label }) => routerOf(label).map((router) => [router, label])),
     ),
     isHidden: isEnabled === false,
+    asksForMirror: isMirrored === true,
     target: hostNames?.length ? undefined : target,
   };
 }

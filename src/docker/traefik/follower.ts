@@ -11,7 +11,7 @@ import { TRAEFIK_SOURCE } from "../source.js";
 import { type Router, TraefikApi, TraefikError } from "./api.js";
 import type { ContainerRouters } from "./container-routers.js";
 import { RouteList } from "./route-list.js";
-import { type RouterOwners, type Routes, routesOf } from "./routes.js";
+import { notMirrored, type RouterOwners, type Routes, routesOf } from "./routes.js";
 
 /** Traefik itself takes 2 s or more to load a change, and a new route should show within 5 s. */
 const POLL_MS = 1500;
@@ -55,7 +55,7 @@ export class TraefikFollower {
 
   get problems(): readonly Problem[] {
     const { failure, last, list } = this;
-    const standing = [...list.problems, ...this.lostNames()];
+    const standing = [...list.problems, ...this.lostNames(), ...this.unmirroredNames()];
     if (!failure) return standing;
     const reason = failure.fault.reason + (last ? ", so its last names stay" : "");
     return [{ ...failure.fault, severity: last ? "warning" : "error", reason }, ...standing];
@@ -164,6 +164,14 @@ export class TraefikFollower {
         }),
       );
     });
+  }
+
+  /** `dnssd.names`, or another container's rule, may give a mirror the name all the same. */
+  private unmirroredNames(): Problem[] {
+    const { names } = this.options.zone;
+    return (this.last?.routes.meantForMirror ?? [])
+      .filter(({ name }) => names.holdersOf(name).some(({ source }) => source === "proxy route"))
+      .map(notMirrored);
   }
 
   /** Most readings are the same as the last, and need no work. */

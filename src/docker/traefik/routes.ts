@@ -22,6 +22,13 @@ const CATCH_ALL = /^Host(SNI)?Regexp\(`(\^?\.[+*]\$?|\{\w+(:\.[+*])?\})`\)/i;
 
 export type RouterOwners = ReadonlyMap<string, readonly RouterOwner[]>;
 
+export interface ContainerRoute {
+  readonly container: string;
+  readonly name: Name;
+  /** Its rule is in a label, which ddnssd would read with `PROXY_LABELS=traefik`. */
+  readonly hasRuleLabel: boolean;
+}
+
 /** What one reading of the API says. */
 export interface Routes {
   readonly claims: ReadonlyMap<ByteString, Claim>;
@@ -31,6 +38,8 @@ export interface Routes {
   readonly namesByRouter: ReadonlyMap<string, readonly Name[]>;
   /** The keys of the names that hidden containers' routers have. */
   readonly hidden: ReadonlySet<ByteString>;
+  /** The routes of containers that ask for a mirror, whose rules are in no label that is read. */
+  readonly meantForMirror: readonly ContainerRoute[];
   readonly problems: readonly Problem[];
   /** For each rule in a label that gives names, but that Traefik has no router for. */
   readonly unrouted: readonly Problem[];
@@ -45,6 +54,7 @@ export function* routesOf(
   const givenBy = new Map<ByteString, string>();
   const namesByRouter = new Map<string, Name[]>();
   const hidden = new Set<ByteString>();
+  const meantForMirror = new Map<ByteString, ContainerRoute>();
   const collector = new RecordCollector("");
   const readsLabels = options.proxyLabels.includes("traefik");
   /** The names of web sites whose rules are in no label that ddnssd reads. */
@@ -56,8 +66,9 @@ export function* routesOf(
     const all = labelNames.map((name) => owners.get(name)).find(Boolean) ?? [];
     const owner = all.find(({ isHidden }) => !isHidden);
     const isHidden = all.length > 0 && !owner;
+    const hasRuleLabel = labelNames.some((name) => owner?.ruleLabels.has(name));
     // What is wrong with a label's rule has been said of its container.
-    const isInLabel = readsLabels && labelNames.some((name) => owner?.ruleLabels.has(name));
+    const isInLabel = readsLabels && hasRuleLabel;
     const reporter = reporterFor(router, collector);
     const names = namesOf(router, options, isHidden || isInLabel ? SILENT : reporter);
     if (isHidden) return names.forEach(({ name }) => hidden.add(name.key));
@@ -78,6 +89,8 @@ export function* routesOf(
     for (const { name, web } of destination.addresses.length > 0 ? names : []) {
       if (web && !isInLabel) sites.push(name);
       if (!isInLabel) givenBy.set(name.key, reporter.containerName);
+      if (!isInLabel && options.hasMirror && owner?.asksForMirror)
+        meantForMirror.set(name.key, { container: owner.container, name, hasRuleLabel });
       const known = claims.get(name.key);
       if (known && linkRank(known.web) <= linkRank(web)) continue;
       if (!known && claims.size >= MAX_ROUTED_NAMES) isFull = true;
@@ -95,6 +108,7 @@ export function* routesOf(
     givenBy,
     namesByRouter,
     hidden,
+    meantForMirror: [...meantForMirror.values()],
     problems,
     unrouted: readsLabels ? unroutedRules(routers, owners) : [],
   };
@@ -163,6 +177,20 @@ function unroutedRules(routers: readonly Router[], owners: RouterOwners): Proble
           : [{ severity: "warning", container, subject, reason, fix }];
       }),
     );
+}
+
+/** The API does not say whose a router is, and a guess must not make a name public. */
+export function notMirrored({ container, name, hasRuleLabel }: ContainerRoute): Problem {
+  const host = name.toPlainString();
+  return {
+    severity: "warning",
+    container,
+    subject: "dnssd.mirror",
+    reason: `${host} is not mirrored, as ddnssd knows it only from Traefik's API`,
+    fix: hasRuleLabel
+      ? `add traefik to ${variableOf("proxyLabels")}`
+      : `give it the label traefik.http.routers.<name>.rule=Host(\`${host}\`), and see that ${variableOf("proxyLabels")} has traefik`,
+  };
 }
 
 function tooManyNames(): Problem {

@@ -1,7 +1,8 @@
 // A stand-in for Traefik's API gives the faults, and a fake clock the waits. real.test.ts has Traefik.
+import dns from "node:dns";
 import { createServer, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { TRAEFIK_SOURCE } from "../../../src/docker/source.js";
 import { ContainerRouters } from "../../../src/docker/traefik/container-routers.js";
 import { TraefikFollower } from "../../../src/docker/traefik/follower.js";
@@ -22,7 +23,7 @@ const router = (name: string, fields = {}) => ({
   ...fields,
 });
 
-async function start({ path = "", options = {} } = {}) {
+async function start({ host = "127.0.0.1", path = "", options = {} } = {}) {
   const api = {
     http: [router("a")],
     tcp: [],
@@ -47,7 +48,7 @@ async function start({ path = "", options = {} } = {}) {
   });
   await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
   onTestFinished(() => void server.close().closeAllConnections());
-  const address = `127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const address = `${host}:${(server.address() as AddressInfo).port}`;
   const [zone, clock] = [newZone(), new FakeClock()];
   const containers = new ContainerRouters(clock);
   containers.markListed();
@@ -153,7 +154,8 @@ test.each([
   ["a rule that is no text", send('[{"name":"a@file","rule":5}]'), "is not a list of routers"],
   ["too much", send(`[${" ".repeat(9 * 1024 * 1024)}]`), "larger than 8 MiB"],
   ["pages in a circle", send("[]", 200, { "X-Next-Page": "2" }), "pages out of order"],
-  ["a refusal", send("", 401), "status 401.*user and password"],
+  ["a refusal", send("", 401), "status 401.*correct the user and password"],
+  ["no router for the API", send("", 404), "status 404.*matches Host\\(`127.0.0.1`\\)"],
   ["a redirect", send("", 302, { location: "/login" }), "status 302"],
   [
     "half a reply",
@@ -180,6 +182,46 @@ test("so is a reply that never ends", async () => {
     ["a"],
     [expect.stringContaining("no whole reply in 5 s")],
   ]);
+});
+
+test.each([
+  ["hangs", "no address for traefik.example.com in 5 s.*extra_hosts"],
+  ["fails", "ENOTFOUND.*extra_hosts"],
+  ["works", "no whole reply in 5 s.*start Traefik"],
+])("a look-up of the API's name that %s gets the right blame", async (outcome, message) => {
+  const { api, clock, poll, problems } = await start({ host: "traefik.example.com" });
+  const { lookup } = dns;
+  const spy = vi.spyOn(dns, "lookup").mockImplementation((_, options, done) => {
+    if (outcome === "works") lookup("127.0.0.1", options, done);
+    else if (outcome === "hangs") setImmediate(() => clock.advance(5000));
+    else setImmediate(done, Object.assign(new Error("ENOTFOUND"), { code: "ENOTFOUND" }));
+  });
+  onTestFinished(() => spy.mockRestore());
+  api.fault = () => clock.advance(5000);
+  await poll();
+  expect(problems()).toEqual([expect.stringMatching(message)]);
+});
+
+const RULE = { "traefik.http.routers.web.rule": "Host(`web.dnssd.internal`)" };
+test.each([
+  ["the default rule", {}, ["traefik"], "give it the label traefik.http.routers.<name>.rule"],
+  ["a label that is not read", RULE, [], "add traefik to DDNSSD_PROXY_LABELS"],
+])("dnssd.mirror=true with a name from %s gets a warning", async (_, labels, proxyLabels, fix) => {
+  const { api, containers, zone, poll, problems } = await start({
+    options: { hasMirror: true, proxyLabels },
+  });
+  api.http = [router("web@docker")];
+  containers.observe(containerOf(labels));
+  await poll();
+  expect(problems()).toEqual([]);
+  containers.observe(containerOf({ ...labels, "dnssd.mirror": "true" }));
+  await poll();
+  expect(problems()).toEqual([
+    expect.stringMatching(`^web: dnssd.mirror: web.dnssd.internal is not mirrored.*${fix}`),
+  ]);
+  const named = claims("web A 192.0.2.1", APEX, { source: "label" });
+  zone.apply([contribution("h1/web", "", { claims: named })]);
+  expect(problems()).toEqual([]);
 });
 
 test("a disabled router gives its names and one warning, and stock rules give neither", async () => {
