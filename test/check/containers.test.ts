@@ -115,6 +115,7 @@ describeLab("ddnssd check", [], (lab) => {
     const { stdout } = await check(undefined, {}, traefik);
     expect(stdout).toMatch(route);
     expect(stdout).not.toContain("IN CNAME");
+    expect(stdout).not.toContain("DDNSSD_PROXY_LABELS");
     const unrouted = await startFakeTraefik(lab, {});
     expect((await check("plain", {}, unrouted)).stdout).toContain("expose its port");
     const hidden = engine.add({ name: "hidden", labels: { "traefik.enable": "false" } });
@@ -122,6 +123,14 @@ describeLab("ddnssd check", [], (lab) => {
     engine.remove(hidden);
     const away = { DDNSSD_TRAEFIK_URL: `http://127.0.0.1:${await freePort()}` };
     expect((await check("plain", {}, away)).stdout).toMatch(/^.*\n +error: Traefik may route it/);
+  });
+
+  test("a label's rule is not said to win over its own route", async () => {
+    const traefik = await startFakeTraefik(lab, { "r@docker": "wiki.example.com" });
+    const more = { DDNSSD_PROXY_LABELS: "traefik", DDNSSD_SHARED_DOMAINS: "example.com" };
+    const { stdout } = await check("wiki.example.com", {}, { ...traefik, ...more });
+    expect(stdout).toContain("comes from a proxy's label on the container wiki");
+    expect(stdout).not.toContain("has won over");
   });
 
   test("an alias that loses to a host name is told whose that is", async () => {

@@ -132,6 +132,19 @@ describeLab("a home network", NEEDS, (lab) => {
       expect(await inApp("musl-lookup", "wiki.local")).toBe(LAN);
     });
 
+    test("check takes the printer's name for a device's, and not for a missing label", async () => {
+      const check = (name: string) => runDdnssd(server, ["check", name], daemon.env);
+      const [found, missing] = await Promise.all([check("printer.local"), check("scanner.local")]);
+      expect(found).toMatchObject({
+        code: 0,
+        stdout: expect.stringMatching(`another device\\.\\n.* finds it at ${PRINTER}\\.`),
+      });
+      expect(missing).toMatchObject({
+        code: 1,
+        stdout: expect.stringContaining("if it is another device's name, see that it is on"),
+      });
+    });
+
     test("dig there lists the printers", async () => {
       const pid = await engine.docker("inspect", "-f", "{{.State.Pid}}", "home_app_1");
       const ask = async (...words: string[]) =>

@@ -88,6 +88,20 @@ export async function askDaemon(question: DaemonQuestion): Promise<DaemonAnswer 
   };
 }
 
+/** The addresses that the daemon finds for a client that asks for recursion. */
+export async function askToForward(name: Name, server: Endpoint, clock: Clock): Promise<string[]> {
+  const replies = await Promise.allSettled(
+    [Type.A, Type.AAAA].map((type) => {
+      const query = { flags: Flag.RD, questions: [{ name, type, class: Class.IN }], edns: {} };
+      return ask(server, query, { ...QUERY_LIMITS, clock });
+    }),
+  );
+  return replies
+    .flatMap((reply) => (reply.status === "fulfilled" ? reply.value.message.answers : []))
+    .filter(isAddress)
+    .map(addressOf);
+}
+
 /** `isRight` says whether these are the addresses that step 1 found. */
 export function judgeAnswer(
   name: Name,

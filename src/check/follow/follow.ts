@@ -28,7 +28,7 @@ import { isMdnsName } from "../../zone/host-names.js";
 import type { Zone } from "../../zone/zone.js";
 import { judgeAddresses } from "./address-step.js";
 import { reach } from "./answer-step.js";
-import { askDaemon, type DaemonAnswer, describeAnswer, judgeAnswer } from "./daemon-step.js";
+import { askDaemon, askToForward, type DaemonAnswer, describeAnswer, judgeAnswer } from "./daemon-step.js";
 import { destinationOf } from "./destination.js";
 import {
   deadEndOf,
@@ -134,6 +134,8 @@ class Follower {
       if (isServed && runtime.settings.fleetUrl)
         return void this.note(1, "The name comes from another host of the fleet.");
       const meant = reports.find((it) => knowledge.containers.some(({ name }) => name === it.name));
+      const device = meant ? undefined : await this.findDevice();
+      if (device) return device;
       this.note(1, describeMiss(this.servedName(), zone, meant?.name));
       if (isServed)
         this.lines.push(
@@ -142,6 +144,22 @@ class Follower {
       return this.end("not held", this.notHeld(zone));
     }
     return undefined;
+  }
+
+  /** A name such as `printer.local` is another device's, which the daemon asks the LAN for. */
+  private async findDevice(): Promise<Trail | undefined> {
+    const { settings, clock } = this.knowledge.runtime;
+    const [server] = this.servers;
+    if (!this.isMulticast || !settings.mdns || !server) return undefined;
+    const addresses = await askToForward(this.site.name, server, clock);
+    if (addresses.length === 0) return undefined;
+    this.note(1, "No container has this name. It belongs to another device.");
+    this.note(
+      2,
+      `ddnssd at ${formatEndpoint(server)} finds it at ${listed(addresses)}.`,
+      "A container or a VPN client gets that answer if ddnssd is its DNS server, on port 53.",
+    );
+    return this.end("undecided");
   }
 
   private notHeld(zone: Zone): Fault {

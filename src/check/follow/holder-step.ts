@@ -93,9 +93,12 @@ export function deadEndOf({ records }: Holding, zone: Zone): Name | undefined {
 export function describeHolding({ name, holders, records }: Holding, zone: Zone): string[] {
   const who = describeHolders(holders);
   const winners = new Set(holders.map(({ contribution }) => contribution.id));
+  // Traefik's API lists the rule of each label once more.
+  const isRule = holders.some(({ source }) => source === "proxy label");
   const losers = zone.names
     .claimantsOf(name)
-    .filter(({ contribution }) => !winners.has(contribution.id));
+    .filter(({ contribution }) => !winners.has(contribution.id))
+    .filter(({ source }) => !(isRule && source === "proxy route"));
   const lost = losers.length > 0 ? [`It has won over ${listed(describeHolders(losers))}.`] : [];
   const lines = [...new Set(records.map(formatRecord))];
   return [`The name comes from ${listed(who) || "the zone file"}.`, ...lines, ...lost];

@@ -185,6 +185,8 @@ function reportOf(
 
 function unreadProxies(listed: readonly Container[], options: PublishingOptions): string[] {
   const seen = new Set(listed.filter(({ state }) => state === "running").flatMap(proxiesOf));
+  // Its API gives the same names.
+  if (options.hasTraefikApi) seen.delete("traefik");
   const unread = [...seen].filter((proxy) => !options.proxyLabels.includes(proxy));
   if (unread.length === 0) return [];
   const setting = `${variableOf("proxyLabels")}=${[...options.proxyLabels, ...unread].join(",")}`;

@@ -122,7 +122,14 @@ function whyNotHeld(spellings: readonly string[], name: Name, snapshot: DockerSn
       ? `start the service ${service} of the Compose project ${project}, or `
       : "";
   const fix = `${orCorrect}${orStart}run a container with the label dnssd.names=${spellings[0]}`;
-  if (name.isWithin(zone) || name.isWithin(LOCAL)) return { reason, fix };
+  if (name.isWithin(zone)) return { reason, fix };
+  // The name may be a printer's, which a label would fight over.
+  if (name.isWithin(LOCAL)) {
+    const forDevice = options.isForwarding
+      ? "see that it is on, and that the firewall lets in UDP port 5353"
+      : `set ${variableOf("forward")}, so that containers can look it up`;
+    return { reason, fix: `${fix}; or, if it is another device's name, ${forDevice}` };
+  }
   // The name may be a public one that works, such as the mail server's, which a label would hide.
   if (sharedDomains.some((domain) => name.isWithin(domain))) {
     const forward = variableOf("forward");
