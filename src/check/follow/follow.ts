@@ -28,7 +28,13 @@ import { isMdnsName } from "../../zone/host-names.js";
 import type { Zone } from "../../zone/zone.js";
 import { judgeAddresses } from "./address-step.js";
 import { reach } from "./answer-step.js";
-import { askDaemon, askToForward, type DaemonAnswer, describeAnswer, judgeAnswer } from "./daemon-step.js";
+import {
+  askDaemon,
+  askToForward,
+  type DaemonAnswer,
+  describeAnswer,
+  judgeAnswer,
+} from "./daemon-step.js";
 import { destinationOf } from "./destination.js";
 import {
   deadEndOf,

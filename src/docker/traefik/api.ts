@@ -118,7 +118,10 @@ export class TraefikApi {
       const why = isLate ? `${awaited} in ${DEADLINE_MS / 1000} s` : messageOf(error);
       const code = codeOf(error) ?? "";
       const isUnresolved = /^(ENOTFOUND|EAI_)/.test(code) || (isLate && this.isLookingUp);
-      throw this.failure(`cannot be read (${why})`, isUnresolved ? lookupFix(this.host) : connectionFix(code));
+      throw this.failure(
+        `cannot be read (${why})`,
+        isUnresolved ? lookupFix(this.host) : connectionFix(code),
+      );
     }
   }
 
