@@ -78,7 +78,8 @@ export function setupScript(route: ZoneRoute, resolver?: UnixResolver): string {
   fail "WSL asks Windows for names. Use: ddnssd setup --for windows"
 else
   fail "this machine uses neither systemd-resolved nor NetworkManager's dnsmasq.
-Nothing was changed. docs/reference/resolvers.md has the lines for other resolvers."
+Nothing was changed. Turn on systemd-resolved, and run this again.
+For Unbound or dnsmasq, see docs/reference/resolvers.md."
 fi`;
   return `#!/bin/sh
 # Makes this machine ask ddnssd at ${formatEndpoint(server)} for the names in ${zone}.

@@ -215,6 +215,14 @@ describeLab("a name that does not work", [...DOCKER_NEEDS, ...PROGRAMS], (lab) =
     await expectToOpen(WIKI);
   });
 
+  test("resolver: a router is not sent to Docker's bridge, which it cannot reach", async () => {
+    await home.restartDaemon({ DDNSSD_LISTEN: "127.0.0.1:53,172.17.0.1:53" });
+    await home.restartRouter([EXEMPTION, "local=/internal/"]);
+    await diagnose(WIKI, /does not send/, /^(run the script that ddnssd setup prints)$/);
+    await Promise.all([home.restartDaemon(), home.restartRouter()]);
+    await expectToOpen(WIKI);
+  });
+
   test("resolver: dnsmasq has an old answer", async () => {
     await home.restartRouter([ROUTE, EXEMPTION]);
     await home.replace("app", [...APP, `-ldnssd.target=${ROUTER}`]);

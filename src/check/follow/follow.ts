@@ -274,6 +274,7 @@ class Follower {
       domain,
       soa: answer?.soa,
       servers,
+      bridges: hostAddresses.onBridges,
       clock,
     });
   }

@@ -25,7 +25,7 @@ import {
 } from "../../transport/endpoint.js";
 import { explainFailure } from "../../transport/failure.js";
 import { inNetworks, parseNetwork } from "../../transport/network.js";
-import { readTable, tableHexOf } from "../../transport/interfaces.js";
+import { addressesOf, readInterfaces, readTable, tableHexOf } from "../../transport/interfaces.js";
 import { ownContainerId } from "../../transport/own-network.js";
 import { PRIVATE_NETWORKS } from "../../transport/private-addresses.js";
 import {
@@ -65,6 +65,8 @@ export interface ResolverQuestion {
   readonly soa: ResourceRecord | undefined;
   /** Where ddnssd listens. With none, a mirror serves the name. */
   readonly servers: readonly Endpoint[];
+  /** The host's addresses on the engine's bridges. */
+  readonly bridges: readonly string[];
   readonly clock: Clock;
 }
 
@@ -252,22 +254,27 @@ function isSameZone(record: ResourceRecord, soa: ResourceRecord): boolean {
   return soaOf(record).primary.equals(soaOf(soa).primary);
 }
 
-function routeFix(resolver: Endpoint, { domain, soa, servers }: ResolverQuestion): string {
+function routeFix(resolver: Endpoint, { domain, soa, servers, bridges }: ResolverQuestion): string {
   if (servers.length === 0) return "see with ddnssd sync --dry-run whether the mirror has the name";
   // A shared domain has no SOA at ddnssd, and `setup` sends only the zone.
   if (!soa) {
-    const onLan = servers.find(({ address }) => !isLoopback(address));
+    const onLan = servers.find(({ address }) => !isLoopback(address) && !bridges.includes(address));
     return onLan
       ? `have the LAN's resolver ${sendFix(domain, onLan)}`
       : "have ddnssd listen on the LAN, and the LAN's resolver send it the domain";
   }
   const setup = "run the script that ddnssd setup prints";
-  const server = servers.find(
-    ({ address }) => isLoopback(resolver.address) || !isLoopback(address),
-  );
-  // systemd-resolved has no such line, and a resolver on another machine cannot reach loopback.
+  const server = servers.find(({ address }) => canReach(resolver.address, address, bridges));
+  // systemd-resolved has no such line.
   if (!server || resolver.address === "127.0.0.53") return setup;
   return `have it ${sendFix(domain, server)}; or, for this machine alone, ${setup}`;
+}
+
+/** A resolver on another machine can reach neither loopback nor the engine's bridges. */
+function canReach(resolver: string, server: string, bridges: readonly string[]): boolean {
+  if (isLoopback(resolver)) return true;
+  if (!bridges.includes(server)) return !isLoopback(server);
+  return [...bridges, ...addressesOf(readInterfaces())].includes(resolver);
 }
 
 function sendFix(domain: Name, server: Endpoint): string {
