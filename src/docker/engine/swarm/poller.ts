@@ -105,7 +105,7 @@ export class SwarmPoller {
           engine.address,
           this.failure,
           "error",
-          "cannot read the Swarm, so its records stay as they were",
+          "cannot read the Swarm, so changes to services and on other nodes are not seen",
         ),
       ];
     }

@@ -132,7 +132,7 @@ test("a lost quorum keeps the records, with a problem, and local containers are 
   const working = engine.routes["/services"];
   fail(503, NO_QUORUM);
   await inTime(watched.engineProblems).toMatch(
-    /records stay.*docker\.sock: GET \/services.*not have a leader/,
+    /on other nodes are not seen.*docker\.sock: GET \/services.*not have a leader/,
   );
   engine.run({ name: "plain", address: "172.17.0.2" });
   await expectTargets("80 plain.h1", "80 web.1.h1");
