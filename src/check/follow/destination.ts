@@ -1,14 +1,14 @@
 // What step 5 tries: the ports of the URL, or else those that the name's holder is known to have.
 import { publishOptions } from "../../daemon/publish-options.js";
 import type { Runtime } from "../../daemon/runtime.js";
-import { allAddresses, type Binding, type Container } from "../../docker/container.js";
+import type { Container } from "../../docker/container.js";
 import { proxyAddresses } from "../../docker/records/proxy-route.js";
 import { variableOf } from "../../platform/setting.js";
 import { composeVariables } from "../../settings/compose-variables.js";
-import { formatEndpoint, isUnspecified } from "../../transport/endpoint.js";
 import { LOCALHOST, type Name, Type } from "../../wire/index.js";
 import type { Holder } from "../../zone/holders.js";
-import { type Destination, mayBeProxy } from "./answer-step.js";
+import type { Destination } from "./answer-step.js";
+import { movedPortOf, rivalOf, tcpPortsOf, wayToPort } from "./container-ports.js";
 import type { Holding } from "./holder-step.js";
 import type { Site } from "./trail.js";
 import type { Door } from "./visit.js";
@@ -36,10 +36,8 @@ export function destinationOf(
   const web = holder?.web;
   const webPort = holder?.contribution.webPort;
   const ofWebProxy = webProxyDoors(env);
-  const ofProxy = (isBehindWebProxy ? ofWebProxy : isProxied ? [HTTP, HTTPS] : []).filter(
-    (door) => !web || !door.isHttps !== !web.isHttps,
-  );
-  const known = web ? [web, ...ofProxy] : ofProxy;
+  const ofProxy = isBehindWebProxy ? ofWebProxy : [HTTP, HTTPS];
+  const known = knownDoors(web, isProxied ? ofProxy : []);
   const ports = container && !isProxied ? tcpPortsOf(container, addresses) : [];
   // Another replica may have the port.
   const isAlone = holding?.holders.every(
@@ -49,7 +47,8 @@ export function destinationOf(
   const whyNoWebPort =
     settings.webProxy && webPort?.port === undefined ? webPort?.reason : undefined;
   // The container's own ports may work, but they are not what the user's browser has tried.
-  const endsAtWebProxy = whyNoWebPort && !isProxied && goesToWebProxy(site, addresses, runtime);
+  const endsAtWebProxy =
+    whyNoWebPort !== undefined && !isProxied && goesToWebProxy(site, addresses, runtime);
   // Without a web proxy, another container's port may be that of a proxy which serves this one.
   const canTellRival =
     settings.webProxy && container && isAlone && !isRoutedElsewhere(holder, container);
@@ -64,7 +63,7 @@ export function destinationOf(
     movedPort,
     rival,
     wayToPort: container && wayToPort(container, site, addresses),
-    isProxied: endsAtWebProxy ? true : container || isProxied ? isProxied : undefined,
+    isProxied: container || isProxied ? isProxied || endsAtWebProxy : undefined,
     strangeHost: strangeHost(isBehindWebProxy ? settings.baseDomain : undefined),
     whyNoWebPort,
     webPort: isBehindWebProxy ? webPort?.port : undefined,
@@ -72,6 +71,11 @@ export function destinationOf(
     containers,
     addressSource: addressSourceOf(holder, container, isProxied),
   };
+}
+
+/** The holder's own door comes first, and stands for the proxy's door of the same scheme. */
+function knownDoors(web: Door | undefined, ofProxy: readonly Door[]): readonly Door[] {
+  return web ? [web, ...ofProxy.filter((door) => !door.isHttps !== !web.isHttps)] : ofProxy;
 }
 
 function webProxyDoors(env: NodeJS.ProcessEnv): Door[] {
@@ -93,23 +97,6 @@ function goesToWebProxy(
 
 function isRoutedElsewhere(holder: Holder | undefined, { labels }: Container): boolean {
   return Boolean(holder?.source.startsWith("proxy") || labels["dnssd.target"]);
-}
-
-/** The name of another container that publishes the port which the user asked for. */
-function rivalOf(
-  container: Container,
-  { url }: Site,
-  addresses: readonly string[],
-  containers: readonly Container[],
-): string | undefined {
-  const hasPort = (each: Container): boolean =>
-    tcpPortsOf(each, addresses).includes(url?.port ?? 0);
-  if (hasPort(container) || url?.port === HTTP.port || url?.port === HTTPS.port) return undefined;
-  // A port that is only exposed on the host's network may be anyone's.
-  return containers.find(
-    (each) =>
-      each.state === "running" && each.networkMode !== "host" && !mayBeProxy(each) && hasPort(each),
-  )?.name;
 }
 
 function waysIn(
@@ -153,47 +140,6 @@ function waysIn(
   const isAsked = (door: Door): number => Number(!door.isHttps === !isHttps);
   const doors = own.length > 0 ? own.sort((a, b) => isAsked(b) - isAsked(a)) : [asked];
   return { doors, ports: [], isGuess: false };
-}
-
-/** At its own address a container has its exposed ports, and at the host's the published ones. */
-function tcpPortsOf(container: Container, addresses: readonly string[], only?: number): number[] {
-  const isDirect =
-    container.networkMode === "host" ||
-    allAddresses(container).some((it) => addresses.includes(it));
-  const isOpenThere = ({ address }: Binding): boolean =>
-    isUnspecified(address) || addresses.includes(address);
-  const ports = [...container.ports]
-    .filter(([port]) => port.endsWith("/tcp") && (only === undefined || parseInt(port) === only))
-    .flatMap(([port, bindings]) =>
-      isDirect ? parseInt(port) : bindings.filter(isOpenThere).map((it) => it.port),
-    );
-  return [...new Set(ports)];
-}
-
-/** 15432, if the user asked for the 5432 of `-p 15432:5432`. */
-function movedPortOf(
-  container: Container,
-  { url }: Site,
-  addresses: readonly string[],
-): number | undefined {
-  const asked = url?.port;
-  // On these two, a proxy may rightly answer for the container.
-  if (asked === undefined || asked === HTTP.port || asked === HTTPS.port) return undefined;
-  if (tcpPortsOf(container, addresses).includes(asked)) return undefined;
-  return tcpPortsOf(container, addresses, asked)[0];
-}
-
-/** How to reach a port that the container has, but not at these addresses. */
-function wayToPort(
-  container: Container,
-  { url }: Site,
-  addresses: readonly string[],
-): string | undefined {
-  const bindings = container.ports.get(`${url?.port}/tcp`);
-  if (!bindings || tcpPortsOf(container, addresses, url?.port).length > 0) return undefined;
-  const [binding] = bindings;
-  const way = binding ? `use ${formatEndpoint(binding)}` : "publish it with -p";
-  return `for the container's own port ${url?.port}, ${way}`;
 }
 
 /** A proxy that finds containers by DNS has another page for names outside the zone. */
