@@ -63,7 +63,7 @@ export function destinationOf(
     movedPort,
     rival,
     wayToPort: container && wayToPort(container, site, addresses),
-    isProxied: container || isProxied ? isProxied || endsAtWebProxy : undefined,
+    isProxied: endsAtWebProxy || (container || isProxied ? isProxied : undefined),
     strangeHost: strangeHost(isBehindWebProxy ? settings.baseDomain : undefined),
     whyNoWebPort,
     webPort: isBehindWebProxy ? webPort?.port : undefined,
