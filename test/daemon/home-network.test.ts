@@ -145,6 +145,15 @@ describeLab("a home network", NEEDS, (lab) => {
       });
     });
 
+    test("check does not take a container that it cannot see for another device", async () => {
+      const { stdout } = await runDdnssd(
+        server,
+        ["check", "wiki.local", "--no-docker"],
+        daemon.env,
+      );
+      expect(stdout).toContain("but it leads to this machine");
+    });
+
     test("dig there lists the printers", async () => {
       const pid = await engine.docker("inspect", "-f", "{{.State.Pid}}", "home_app_1");
       const ask = async (...words: string[]) =>

@@ -159,7 +159,14 @@ class Follower {
     if (!this.isMulticast || !settings.mdns || !server) return undefined;
     const addresses = await askToForward(this.site.name, server, clock);
     if (addresses.length === 0) return undefined;
-    this.note(1, "No container has this name. It belongs to another device.");
+    // The daemon may know containers that this check does not, and Avahi may run beside it.
+    const isHere = addresses.some((address) => this.vantage.addresses.includes(address));
+    this.note(
+      1,
+      isHere
+        ? "No container that check can see has this name, but it leads to this machine."
+        : "No container has this name. It belongs to another device.",
+    );
     this.note(
       2,
       `ddnssd at ${formatEndpoint(server)} finds it at ${listed(addresses)}.`,

@@ -18,7 +18,7 @@ export interface RouterOwner {
   /** By router: the labels whose rules give names, and which Traefik should be routing by now. */
   readonly ruleLabels: ReadonlyMap<string, string>;
   readonly isHidden: boolean;
-  /** It has `dnssd.mirror=true`. */
+  /** It has `dnssd.mirror=true`, and no `dnssd.names` that this could be meant for. */
   readonly asksForMirror: boolean;
   /** From `dnssd.target`, where no `dnssd.names` uses that. */
   readonly target: readonly string[] | undefined;
@@ -121,7 +121,7 @@ function ownerOf(container: Container): RouterOwner {
       ruled.flatMap(({ label }) => routerOf(label).map((router) => [router, label])),
     ),
     isHidden: isEnabled === false,
-    asksForMirror: isMirrored === true,
+    asksForMirror: isMirrored === true && !hostNames?.length,
     target: hostNames?.length ? undefined : target,
   };
 }

@@ -202,6 +202,14 @@ test.each([
   expect(problems()).toEqual([expect.stringMatching(message)]);
 });
 
+test("dnssd.mirror=true beside dnssd.names is not taken to be meant for a route", async () => {
+  const { api, containers, poll, problems } = await start({ options: { hasMirror: true } });
+  api.http = [router("web@docker")];
+  containers.observe(containerOf({ "dnssd.mirror": "true", "dnssd.names": "blog" }));
+  await poll();
+  expect(problems()).toEqual([]);
+});
+
 const RULE = { "traefik.http.routers.web.rule": "Host(`web.dnssd.internal`)" };
 test.each([
   ["the default rule", {}, ["traefik"], "give it the label traefik.http.routers.<name>.rule"],
