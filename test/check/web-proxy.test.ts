@@ -1,6 +1,8 @@
 // What `check` says of the URLs that a laptop's user types. The engine and the proxy are fakes.
 import { once } from "node:events";
+import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { join } from "node:path";
 import { beforeAll, expect, test, vi } from "vitest";
 import { runCheck } from "../../src/check/run.js";
 import { testEnv } from "../lab/ddnssd.js";
@@ -16,9 +18,11 @@ const at = (port: number) => [{ HostIp: "0.0.0.0", HostPort: `${port}` }];
 
 describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
   let env, proxyPort: number, appPort: number, closedPort: number;
+  let vpnPort: number, gatewayPort: number;
 
-  async function check(argument: string) {
-    for (const [name, value] of Object.entries(testEnv(env))) vi.stubEnv(name, value);
+  async function check(argument: string, more = {}) {
+    for (const [name, value] of Object.entries(testEnv({ ...env, ...more })))
+      vi.stubEnv(name, value);
     const print = vi.spyOn(console, "log").mockImplementation(() => undefined);
     try {
       await runCheck(argument, {});
@@ -44,6 +48,10 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
       reply.end();
     });
     appPort = await serve((_, reply) => reply.writeHead(204).end());
+    vpnPort = await serve((_, reply) => reply.writeHead(204).end());
+    gatewayPort = await serve(({ headers }, reply) =>
+      reply.writeHead(headers.host.startsWith("web.") ? 204 : 404).end(),
+    );
     closedPort = await freePort();
     const engine = await FakeDocker.start(lab);
     const containers = {
@@ -51,11 +59,18 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
       "my_shop-api-1": { labels: compose("api", "my_shop") },
       "my_shop-api-2": { labels: compose("api", "my_shop") },
       "blog-web-1": { labels: compose("web", "blog") },
+      vpn: { labels: {}, ports: { "8112/tcp": at(vpnPort) } },
+      torrent: { labels: {}, ports: {}, networkMode: "container:vpn", address: "" },
+      gateway: { labels: {}, ports: { "80/tcp": at(gatewayPort) } },
+      legacy: { labels: {}, ports: { "7777/tcp": at(80), "7778/tcp": null } },
+      "api.old": { labels: {}, ports: { [`${proxyPort}/tcp`]: at(closedPort) } },
+      "ha-ui-1": { labels: { ...compose("ui", "homeassistant"), "dnssd._http.port": "x" } },
       minio: { labels: {}, ports: { "9000/tcp": null, "9001/tcp": at(appPort) } },
       cache: { labels: {}, ports: { "6379/tcp": null, [`${closedPort}/tcp`]: null } },
     };
     for (const [index, [name, spec]] of Object.entries(containers).entries())
       engine.add({ name, address: `172.17.0.${index + 2}`, ...spec });
+    engine.exit(engine.add({ name: "handbook", labels: { "dnssd.names": "hb.localhost" } }));
     env = {
       ...engine.env,
       DDNSSD_AUTO_NAMES: "short",
@@ -86,6 +101,33 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
         `which belongs to the container minio\n    fix: open http://web.blog.localhost:${proxyPort}\n`,
       );
     }
+  });
+
+  test("a port may be that of the network's owner, of a gateway or of the moved proxy", async () => {
+    for (const url of [
+      `http://torrent.localhost:${vpnPort}`,
+      `http://web.blog.localhost:${gatewayPort}`,
+      `http://api.old.localhost:${proxyPort}`,
+    ])
+      expect(await check(url)).toContain(`It works: ${url}`);
+    expect(await check(`http://torrent.localhost:${appPort}`)).toContain("the container minio");
+  });
+
+  test("a container that has port 80 in the proxy's place is tried there", async () => {
+    expect(await check("http://legacy.localhost")).toMatch(/127\.0\.0\.1:80\b/);
+  });
+
+  test("a stopped container is found by its name under .localhost", async () => {
+    expect(await check("http://hb.localhost")).toContain("docker start handbook");
+  });
+
+  test("a project is not blamed for a name that a file or a device may have", async () => {
+    const file = join(lab.folder(), "hosts");
+    writeFileSync(file, "192.0.2.7 homeassistant\n");
+    const name = "homeassistant.dnssd.internal";
+    expect(await check(name)).toContain("ha-ui-1");
+    expect(await check(name, { DDNSSD_HOSTS_FILE: file })).not.toContain("ha-ui-1");
+    expect(await check("homeassistant.local", { DDNSSD_MDNS: "true" })).not.toContain("ha-ui-1");
   });
 
   test("a port that is only exposed is not blamed on the server", async () => {

@@ -90,8 +90,10 @@ async function openSite(destination: Destination): Promise<Arrival> {
     // A browser tries the next address if one does not connect.
     const first = attempts.find(({ result }) => result.kind === "reply");
     if (first?.result.kind === "reply" && works(first)) {
+      const isAnothers =
+        isAnothersPort(destination) && !(await isRoutedByName(host, first, first.result, limit));
       done.abort();
-      if (isAnothersPort(destination))
+      if (isAnothers)
         return {
           line: `Another server answers at ${placeOf(first)}.`,
           fault: wrongPort(first.door.port, destination),
@@ -217,6 +219,17 @@ function explain(attempt: Attempt, destination: Destination): Arrival {
 
 function isAnothersPort({ movedPort, rival }: Destination): boolean {
   return movedPort !== undefined || rival !== undefined;
+}
+
+/** A project's own gateway treats this name unlike the one next to it, and an application does not. */
+async function isRoutedByName(
+  host: string,
+  { address, door }: Attempt,
+  reply: Reply,
+  limit: AbortSignal,
+): Promise<boolean> {
+  const other = await visit(host.replace(/^[^.]+/, "no-such-name"), address, door, limit);
+  return other.kind === "reply" && lookOf(other) !== lookOf(reply);
 }
 
 function onlyHttp(attempt: Attempt, host: string): Arrival {

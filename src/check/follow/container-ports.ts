@@ -1,5 +1,6 @@
 // Which ports a container has at a name's addresses, and whose the port in the user's URL is.
 import { allAddresses, type Binding, type Container } from "../../docker/container.js";
+import { networkOwnerOf } from "../../docker/engine/shared-network.js";
 import { formatEndpoint, isUnspecified } from "../../transport/endpoint.js";
 import { mayBeProxy } from "./answer-step.js";
 import type { Site } from "./trail.js";
@@ -61,7 +62,8 @@ export function rivalOf(
   const asked = url?.port;
   if (asked === undefined || PROXY_PORTS.includes(asked)) return undefined;
   const hasPort = (each: Container): boolean => tcpPortsOf(each, addresses).includes(asked);
-  if (hasPort(container)) return undefined;
+  // Behind a VPN's container, or in a pod, the network's owner publishes the ports of all.
+  if (hasPort(container) || hasPort(networkOwnerOf(container, containers))) return undefined;
   // A port that is only exposed on the host's network may be anyone's.
   return containers.find(
     (each) =>

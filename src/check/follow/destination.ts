@@ -43,12 +43,15 @@ export function destinationOf(
   const isAlone = holding?.holders.every(
     (each) => each.contribution.id === holder?.contribution.id,
   );
-  const movedPort = container && isAlone ? movedPortOf(container, site, addresses) : undefined;
+  const asksForWebProxy =
+    isBehindWebProxy && ofWebProxy.some(({ port }) => port === site.url?.port);
+  const movedPort =
+    container && isAlone && !asksForWebProxy ? movedPortOf(container, site, addresses) : undefined;
   const whyNoWebPort =
     settings.webProxy && webPort?.port === undefined ? webPort?.reason : undefined;
   // The container's own ports may work, but they are not what the user's browser has tried.
   const endsAtWebProxy =
-    whyNoWebPort !== undefined && !isProxied && goesToWebProxy(site, addresses, runtime);
+    whyNoWebPort !== undefined && !isProxied && goesToWebProxy(site, addresses, ports, runtime);
   // Without a web proxy, another container's port may be that of a proxy which serves this one.
   const canTellRival =
     settings.webProxy && container && isAlone && !isRoutedElsewhere(holder, container);
@@ -87,9 +90,12 @@ function webProxyDoors(env: NodeJS.ProcessEnv): Door[] {
 function goesToWebProxy(
   { name, url }: Site,
   addresses: readonly string[],
+  ownPorts: readonly number[],
   runtime: Runtime,
 ): boolean {
   if (url && (url.port !== undefined || !/^https?$/.test(url.scheme))) return false;
+  // The proxy may have been moved to leave port 80 or 443 to this container.
+  if (ownPorts.includes((url?.scheme === "https" ? HTTPS : HTTP).port)) return false;
   if (name.isWithin(LOCALHOST)) return true;
   const atProxy = ["127.0.0.1", ...proxyAddresses(publishOptions(runtime))];
   return url !== undefined && addresses.some((it) => atProxy.includes(it));

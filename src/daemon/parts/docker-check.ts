@@ -20,7 +20,7 @@ import type { CheckPart, CheckResults, ContainerReport } from "../part.js";
 import { withHints } from "../../docker/diagnosis/hints.js";
 import { nameNotes } from "../../docker/diagnosis/name-notes.js";
 import { mentionerOf, whyNoneSelected } from "../../docker/diagnosis/no-match.js";
-import { selectContainers } from "../../docker/diagnosis/selection.js";
+import { guessContainers, selectContainers } from "../../docker/diagnosis/selection.js";
 import { type DockerListing, listDocker } from "./docker.js";
 
 export const checkDocker: CheckPart = async (runtime, zone, { container: name, onListed } = {}) => {
@@ -117,7 +117,9 @@ function reportOne(
   report: Reporter,
   zone: Zone,
 ): ContainerReport[] {
-  const { entries, containers } = selectContainers(name, listing);
+  const selected = selectContainers(name, listing);
+  const isSelected = selected.entries.length + selected.containers.length > 0;
+  const { entries, containers } = isSelected ? selected : guessContainers(name, listing, zone);
   const own = entries
     .map(report)
     .filter(({ records, problems }) => records.length + problems.length > 0);

@@ -6,6 +6,8 @@ import { toPunycode } from "../../platform/setting-kinds.js";
 import { decodeUtf8, LOCAL, Name, Type } from "../../wire/index.js";
 import { allRecords } from "../../zone/contribution.js";
 import { parseHostName } from "../../zone/host-names.js";
+import { locate } from "../../zone/lookup.js";
+import type { Zone } from "../../zone/zone.js";
 import type { EngineListing } from "../engine/listing.js";
 import { shortName } from "../records/own-names.js";
 import type { PublishedContainers } from "../records/published-containers.js";
@@ -48,9 +50,35 @@ export function selectContainers(text: string, snapshot: DockerSnapshot): Select
 function selectByShortName(name: Name, { published, listed }: DockerSnapshot): Selection {
   const { zone, autoNames } = published.options;
   if (autoNames !== "short") return { entries: [], containers: [] };
-  const exact = listed.filter((each) => shortName(each, zone)?.name.equals(name));
-  const written = name.labels(zone).join(".");
-  const containers = exact.length > 0 ? exact : listed.filter((each) => isGuessFor(each, written));
+  return selectionOf(
+    listed.filter((each) => shortName(each, zone)?.name.equals(name)),
+    published,
+  );
+}
+
+/** The containers that the user may have meant by a name in the zone that nothing holds. */
+export function guessContainers(
+  text: string,
+  { published, listed }: DockerSnapshot,
+  zone: Zone,
+): Selection {
+  const name = parseHostName(toPunycode(text), Name.ROOT);
+  if (published.options.autoNames !== "short" || !name?.isBelow(zone.apex) || isHeld(name, zone))
+    return { entries: [], containers: [] };
+  const written = name.labels(zone.apex).join(".");
+  return selectionOf(
+    listed.filter((each) => isGuessFor(each, written)),
+    published,
+  );
+}
+
+/** A project's name exists in the tree for its services' sake, so it needs a holder as well. */
+function isHeld(name: Name, zone: Zone): boolean {
+  const { kind } = locate(zone.tree, name.key, Type.A);
+  return kind === "exact" ? zone.names.holdersOf(name).length > 0 : kind !== "missing";
+}
+
+function selectionOf(containers: readonly Container[], published: PublishedContainers): Selection {
   return { entries: containers.flatMap(({ id }) => published.entries.get(id) ?? []), containers };
 }
 
@@ -67,11 +95,16 @@ function selectAsWritten(
   { published, listed, named, podMembers }: DockerSnapshot,
 ): Selection {
   const isWritten = (written: string): boolean => written.toLowerCase() === text.toLowerCase();
+  // With a web proxy, a label may write `wiki` as `wiki.localhost`.
+  const givesName = (written: string): boolean =>
+    isWritten(written) ||
+    (published.options.webProxy !== undefined &&
+      isWritten(written.replace(/\.localhost\.?$/i, "")));
   const containers = listed.filter(
     (each) =>
       [each.name, each.labels[COMPOSE_SERVICE]].includes(text) ||
       podMembers?.includes(each.id) ||
-      writtenHostNames(each).some(isWritten),
+      writtenHostNames(each).some(givesName),
   );
   const ids = new Set(containers.map(({ id }) => id));
   const keys = [Name.ROOT, published.options.zone]

@@ -55,6 +55,22 @@ export async function withSharedNetwork(
   return joined;
 }
 
+/** Of those listed, the container whose network this one uses. Mostly that is itself. */
+export function networkOwnerOf(container: Container, listed: readonly Container[]): Container {
+  let owner = container;
+  for (let parents = 0; parents < MAX_PARENTS; parents++) {
+    const reference = parentOf(owner);
+    if (!reference) break;
+    const { idOrName, isGuess } = reference;
+    const parent =
+      listed.find(({ name }) => name === idOrName) ??
+      listed.find(({ id }) => !isGuess && id.startsWith(idOrName));
+    if (!parent) break;
+    owner = parent;
+  }
+  return owner;
+}
+
 /** Docker's API has no word for the container that holds a pod's network. Its name or its program tells. */
 function isInfra({ name, onlyPauses }: InspectedContainer): boolean {
   return onlyPauses || /^[0-9a-f]{12}-infra$/.test(name);
