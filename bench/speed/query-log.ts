@@ -5,8 +5,9 @@ import { Dnsperf } from "./dnsperf.js";
 import { interleave, ratio, type Result } from "./report.js";
 import * as servers from "./servers.js";
 
-const ROUNDS = 5;
-const QUERIES = 100_000;
+/** Many short rounds, since the machine's speed drifts by more than the cost. */
+const ROUNDS = 15;
+const QUERIES = 40_000;
 /** The kernel spreads queries over the workers by their source port. */
 const CLIENTS = ["-c", "16"];
 const MB = 1024 * 1024;
@@ -25,7 +26,7 @@ export async function queryLogCost(lab: Lab): Promise<Result[]> {
       return cpuPerQuery;
     };
     const runs = { on: cost(on), off: cost(off) };
-    await interleave(1, runs);
+    await interleave(3, runs);
     const cpu = await interleave(ROUNDS, runs);
     const [withLog, without] = [on, off].map((each) => [servers.residentBytes(each) / MB]);
     const what = `query log on against off, ${workers} worker${workers === 1 ? "" : "s"}`;
