@@ -24,8 +24,13 @@ describeLab("the diagnosis of a fleet", POSTGRES_NEEDS, (lab) => {
   test("check finds keys and name servers that differ from another host's", async () => {
     await expectAgreement(start("h0", { keyPem: KEY, nameservers: ["h0"] }));
     expect(await check({ DDNSSD_DNSSEC_KEY: KEY })).toEqual([]);
+    expect(await check({ DDNSSD_DNSSEC_KEY: newKeyPem() })).toEqual([
+      expect.stringMatching(/^error: this host has the key \d+, and h0 has the key \d+, so/),
+    ]);
     expect(await check({ DDNSSD_NAMESERVERS: `h1.${ZONE}` })).toEqual([
-      expect.stringMatching(/^error: this host has no key, and h0 has the key \d+, so validators/),
+      expect.stringMatching(
+        /^warning: this host has no key, and h0 has the key \d+, so validators/,
+      ),
       "warning: the fleet serves the SOA and NS of h0, and this host's differ",
     ]);
   });

@@ -4,6 +4,8 @@ import { inspectDatabase } from "../../fleet/database/inspect.js";
 import { locateDatabase } from "../../fleet/database/location.js";
 import { readTime } from "../../fleet/database/store.js";
 import { FleetReplica } from "../../fleet/replica.js";
+import type { Problem } from "../../platform/problem.js";
+import { variableOf } from "../../platform/setting.js";
 import { runInTurns } from "../../platform/steps.js";
 import type { CheckPart } from "../part.js";
 
@@ -36,10 +38,19 @@ export const checkFleet: CheckPart = async ({ settings, env, clock, board, logge
     replica.stop();
     replica.clock.set((await readTime(connection)) ?? clock.now());
     const keyTags = settings.dnssecKey?.map(({ tag }) => tag);
-    return [{ title: "Fleet", lines, problems: [...problems, ...replica.disagreements(keyTags)] }];
+    const disagreements = replica.disagreements(keyTags);
+    const judged = keyTags ? disagreements : disagreements.map(excuseMissingKey);
+    return [{ title: "Fleet", lines, problems: [...problems, ...judged] }];
   } catch (error) {
     return [{ title: "Fleet", lines: [], problems: [explainDatabaseFailure(error, database)] }];
   } finally {
     connection.close();
   }
 };
+
+/** A check from outside is often run without the private key, and must not fail for that. */
+function excuseMissingKey(problem: Problem): Problem {
+  return problem.subject === variableOf("dnssecKey")
+    ? { ...problem, severity: "warning" }
+    : problem;
+}
