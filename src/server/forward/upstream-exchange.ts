@@ -34,7 +34,9 @@ export class UpstreamExchange {
     /** Gets the reply, or undefined if there will be no usable one. It is never called at once. */
     private readonly onDone: (reply: Reply | undefined) => void,
   ) {
-    const asked = { ...query, id: this.id, opcode: Opcode.QUERY };
+    // V8 is slow to add fields to a spread, and to read the result.
+    const { questions, flags, edns } = query;
+    const asked = { id: this.id, opcode: Opcode.QUERY, flags, questions, edns };
     this.udp = new UdpExchange(server, encodeMessage(asked), asked, {
       onReply: (reply) => this.receive(reply),
       onError: () => onDone(undefined),
