@@ -12,6 +12,8 @@ export const MAX_HTTP_CONNECTIONS = 128;
 export const MAX_HEADER_BYTES = 16 * 1024;
 /** For a whole request to arrive, and for a connection on which nothing moves. */
 export const HTTP_TIMEOUT_MS = 10_000;
+/** For a reply to be read. Without it, a client that drips bytes could keep one for good. */
+export const REPLY_TIMEOUT_MS = 60_000;
 /** Requests that a client has sent ahead of their replies. */
 export const MAX_PIPELINED = 16;
 const DAY_MS = 86_400_000;
@@ -53,7 +55,7 @@ export class HttpServer {
   async listen({ address, port }: Endpoint): Promise<void> {
     const server = createServer({
       maxHeaderSize: MAX_HEADER_BYTES,
-      // Node's check for slow requests would wake an idle daemon, so `awaitRequest` does that job.
+      // Node's check for slow requests would wake an idle daemon, so `setDeadline` does that job.
       connectionsCheckingInterval: DAY_MS,
     });
     server.timeout = HTTP_TIMEOUT_MS;
@@ -74,13 +76,13 @@ export class HttpServer {
     if (stalest && this.connections.size >= this.maxConnections) this.drop(stalest);
     this.connections.set(socket, { pending: 0 });
     socket.on("close", () => this.drop(socket));
-    this.awaitRequest(socket);
+    this.setDeadline(socket, HTTP_TIMEOUT_MS);
   }
 
-  private awaitRequest(socket: Socket): void {
+  private setDeadline(socket: Socket, delayMs: number): void {
     const connection = this.connections.get(socket);
-    if (connection)
-      connection.cancelDeadline = this.clock.after(HTTP_TIMEOUT_MS, () => this.drop(socket));
+    connection?.cancelDeadline?.();
+    if (connection) connection.cancelDeadline = this.clock.after(delayMs, () => this.drop(socket));
   }
 
   private drop(socket: Socket): void {
@@ -95,9 +97,9 @@ export class HttpServer {
     if (!connection || ++connection.pending > MAX_PIPELINED) return this.drop(socket);
     this.connections.delete(socket);
     this.connections.set(socket, connection);
-    connection.cancelDeadline?.();
+    this.setDeadline(socket, REPLY_TIMEOUT_MS);
     response.on("finish", () => {
-      if (--connection.pending === 0) this.awaitRequest(socket);
+      if (--connection.pending === 0) this.setDeadline(socket, HTTP_TIMEOUT_MS);
     });
 
     const start = this.clock.elapsed();
