@@ -66,6 +66,7 @@ export class FleetReplica {
   private isApplying = false;
   /** Finding the problems looks at every host, which is too much for each change of a container. */
   private mayHaveNewProblems = true;
+  private disagrees = false;
   /** What the zone waited for at its last change. */
   private pending: readonly Source[] = [];
 
@@ -167,10 +168,11 @@ export class FleetReplica {
     this.mayHaveNewProblems = false;
     const { problems, log } = this.options;
     this.departures.note(this.election.hosts());
-    const found = this.findProblems();
+    const disagreements = this.disagreements();
     // The cure is often on another host, so nothing else here would show that it has worked.
-    if (found.length === 0 && problems.of(this).length > 0) log.info("the hosts agree again");
-    problems.post(this, found);
+    if (this.disagrees && disagreements.length === 0) log.info("the hosts agree again");
+    this.disagrees = disagreements.length > 0;
+    problems.post(this, [...this.rowProblems(), ...disagreements]);
   }
 
   /** Where this host differs from the others. A command signs nothing, so it names the keys. */
@@ -182,7 +184,7 @@ export class FleetReplica {
     ];
   }
 
-  private findProblems(): Problem[] {
+  private rowProblems(): Problem[] {
     const reason = "its records take more than 32 MB, so only this host serves them";
     const fix = "split them between hosts";
     return [
@@ -193,7 +195,6 @@ export class FleetReplica {
         reason,
         fix,
       })),
-      ...this.disagreements(),
     ];
   }
 
