@@ -14,7 +14,9 @@ export function reportOf(
   containers: readonly ContainerReport[],
   checks: readonly CheckSection[],
 ): CheckReport {
-  return { ok: count([...containers, ...checks], "error") === 0, containers, checks };
+  const ok = count([...containers, ...checks], "error") === 0;
+  // `isGuess` is no part of the JSON.
+  return { ok, containers: containers.map((each) => ({ ...each, isGuess: undefined })), checks };
 }
 
 /** The section of a name that was followed comes first, and `url` is the one that works. */

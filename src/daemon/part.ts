@@ -51,6 +51,8 @@ export interface ContainerReport {
   /** Sentences about what was chosen for it, such as its web port. */
   readonly notes?: readonly string[];
   readonly problems: readonly Problem[];
+  /** The user may have meant this container, but it would never have the name that was asked for. */
+  readonly isGuess?: boolean;
 }
 
 /** What the user asked of `ddnssd check`, beside the settings. */

@@ -59,6 +59,8 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
       "my_shop-api-1": { labels: compose("api", "my_shop") },
       "my_shop-api-2": { labels: compose("api", "my_shop") },
       "blog-web-1": { labels: compose("web", "blog") },
+      "wiki-web-1": { labels: compose("web", "wiki") },
+      "wiki-db-1": { labels: compose("db", "wiki"), health: "starting" },
       vpn: { labels: {}, ports: { "8112/tcp": at(vpnPort) } },
       torrent: { labels: {}, ports: {}, networkMode: "container:vpn", address: "" },
       gateway: { labels: {}, ports: { "80/tcp": at(gatewayPort) } },
@@ -121,6 +123,11 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     expect(await check("http://hb.localhost")).toContain("docker start handbook");
   });
 
+  test("the problems of a container that may be meant do not excuse a wrong name", async () => {
+    const stdout = await check("wiki.localhost", { DDNSSD_REQUIRE_HEALTHY: "true" });
+    expect(stdout).toMatch(/error: .* this name\n +fix: use web\.wiki\.localhost; or/);
+  });
+
   test("a project is not blamed for a name that a file or a device may have", async () => {
     const file = join(lab.folder(), "hosts");
     writeFileSync(file, "192.0.2.7 homeassistant\n");
@@ -150,10 +157,7 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     ["my-shop.api.localhost", "use api.my-shop.localhost; or give one of them"],
     ["blog-web.dnssd.internal", "use web.blog.dnssd.internal; or"],
     ["blog.localhost", "use web.blog.localhost; or"],
-    [
-      "web.localhost",
-      "use one of my_docs.localhost, web.blog.localhost, web.my-shop.localhost; or",
-    ],
+    ["web.localhost", "use one of my_docs.localhost, web.blog.localhost, web.my-shop.localhost"],
     ["web.blog.local", "use web.blog.dnssd.internal; or, for this name, set DDNSSD_MDNS"],
     ["web.blog.test", "use web.blog.dnssd.internal; or, for this name, add"],
     ["app.crm.localhost", "start the service app of the Compose project crm, or run"],

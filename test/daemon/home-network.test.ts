@@ -145,6 +145,15 @@ describeLab("a home network", NEEDS, (lab) => {
       });
     });
 
+    test("check --probe connects to a device's URL", async () => {
+      const probe = (url: string) => runDdnssd(server, ["check", url, "--probe"], daemon.env);
+      expect((await probe("http://printer.local:631")).stdout).toContain("It works");
+      expect(await probe("http://printer.local:9")).toMatchObject({
+        code: 1,
+        stdout: expect.stringContaining(`error: ${PRINTER}:9 is closed`),
+      });
+    });
+
     test("check does not take a container that it cannot see for another device", async () => {
       const { stdout } = await runDdnssd(
         server,

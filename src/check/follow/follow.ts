@@ -172,7 +172,7 @@ class Follower {
       `ddnssd at ${formatEndpoint(server)} finds it at ${listed(addresses)}.`,
       "A container or a VPN client gets that answer if ddnssd is its DNS server, on port 53.",
     );
-    return this.end("undecided");
+    return this.connect(addresses);
   }
 
   private notHeld(zone: Zone): Fault {
@@ -287,12 +287,15 @@ class Follower {
   }
 
   private async arrive(addresses: readonly string[]): Promise<Trail> {
-    const { site, host, holding, knowledge, vantage } = this;
-    const { runtime, server } = knowledge;
-    const owner = judgeAddresses(addresses, runtime, vantage, server);
+    const { runtime, server } = this.knowledge;
+    const owner = judgeAddresses(addresses, runtime, this.vantage, server);
     this.note(4, owner.line);
-    if (owner.fault) return this.end("broken", owner.fault);
+    return owner.fault ? this.end("broken", owner.fault) : this.connect(addresses, owner.doubt);
+  }
 
+  /** `doubt` is about the addresses, and takes the blame if nothing answers. */
+  private async connect(addresses: readonly string[], doubt?: Fault): Promise<Trail> {
+    const { site, host, holding, knowledge, vantage } = this;
     const elsewhere = `From a client, run: ddnssd check --server <ddnssd's address> ${host}`;
     if (addresses.length === 0 || (vantage.isInContainer && addresses.every(isLoopback))) {
       this.note(
@@ -304,8 +307,8 @@ class Follower {
     const arrival = await reach(destinationOf(site, addresses, holding, knowledge));
     this.note(5, arrival.line);
     if (!arrival.fault) return { ...this.end("works"), url: arrival.url };
-    if (owner.doubt) return this.end("broken", owner.doubt);
-    if (arrival.isUnreachable && vantage.isInContainer && !server) {
+    if (doubt) return this.end("broken", doubt);
+    if (arrival.isUnreachable && vantage.isInContainer && !knowledge.server) {
       this.lines.push(`   This container may have no route there. ${elsewhere}`);
       return this.end("undecided", arrival.fault);
     }

@@ -40,7 +40,8 @@ function problemOf(
   if (!fault) return undefined;
   if (outcome === "not held") {
     // A container's own problem names the cause better. One that waits to be healthy has a warning.
-    const isExplained = reports.some(({ records, problems }) =>
+    const holders = reports.filter(({ isGuess }) => !isGuess);
+    const isExplained = holders.some(({ records, problems }) =>
       problems.some(({ severity }) => severity === "error" || (records.length === 0 && !isStrict)),
     );
     return isExplained ? undefined : { severity: "error", ...fault };

@@ -20,7 +20,11 @@ import type { CheckPart, CheckResults, ContainerReport } from "../part.js";
 import { withHints } from "../../docker/diagnosis/hints.js";
 import { nameNotes } from "../../docker/diagnosis/name-notes.js";
 import { mentionerOf, whyNoneSelected } from "../../docker/diagnosis/no-match.js";
-import { guessContainers, selectContainers } from "../../docker/diagnosis/selection.js";
+import {
+  guessContainers,
+  selectContainers,
+  type Selection,
+} from "../../docker/diagnosis/selection.js";
 import { type DockerListing, listDocker } from "./docker.js";
 
 export const checkDocker: CheckPart = async (runtime, zone, { container: name, onListed } = {}) => {
@@ -119,7 +123,18 @@ function reportOne(
 ): ContainerReport[] {
   const selected = selectContainers(name, listing);
   const isSelected = selected.entries.length + selected.containers.length > 0;
-  const { entries, containers } = isSelected ? selected : guessContainers(name, listing, zone);
+  const guessed = isSelected ? undefined : guessContainers(name, listing, zone);
+  const reports = reportSelection(name, guessed ?? selected, listing, report, zone);
+  return guessed?.containers.length ? reports.map((it) => ({ ...it, isGuess: true })) : reports;
+}
+
+function reportSelection(
+  name: string,
+  { entries, containers }: Selection,
+  listing: DockerListing,
+  report: Reporter,
+  zone: Zone,
+): ContainerReport[] {
   const own = entries
     .map(report)
     .filter(({ records, problems }) => records.length + problems.length > 0);

@@ -9,6 +9,7 @@ import { parseHostName } from "../../zone/host-names.js";
 import { locate } from "../../zone/lookup.js";
 import type { Zone } from "../../zone/zone.js";
 import type { EngineListing } from "../engine/listing.js";
+import { withoutLocalhost } from "../records/host-names.js";
 import { shortName } from "../records/own-names.js";
 import type { PublishedContainers } from "../records/published-containers.js";
 
@@ -95,11 +96,9 @@ function selectAsWritten(
   { published, listed, named, podMembers }: DockerSnapshot,
 ): Selection {
   const isWritten = (written: string): boolean => written.toLowerCase() === text.toLowerCase();
-  // With a web proxy, a label may write `wiki` as `wiki.localhost`.
+  const { options } = published;
   const givesName = (written: string): boolean =>
-    isWritten(written) ||
-    (published.options.webProxy !== undefined &&
-      isWritten(written.replace(/\.localhost\.?$/i, "")));
+    isWritten(written) || isWritten(withoutLocalhost(written, options));
   const containers = listed.filter(
     (each) =>
       [each.name, each.labels[COMPOSE_SERVICE]].includes(text) ||
@@ -107,7 +106,7 @@ function selectAsWritten(
       writtenHostNames(each).some(givesName),
   );
   const ids = new Set(containers.map(({ id }) => id));
-  const keys = [Name.ROOT, published.options.zone]
+  const keys = [Name.ROOT, options.zone]
     .flatMap((origin) => parseHostName(toPunycode(text), origin) ?? [])
     // A wildcard would match any ID too.
     .flatMap((name) => (named ? [name.key] : [name.key, name.parent().prepend("*").key]));

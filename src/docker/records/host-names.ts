@@ -44,7 +44,7 @@ function readOwnName(text: string, options: PublishingOptions): NameReading {
 }
 
 /** A web proxy opens `wiki` at `wiki.localhost`, so users write that too. */
-function withoutLocalhost(text: string, options: PublishingOptions): string {
+export function withoutLocalhost(text: string, options: PublishingOptions): string {
   const whole = options.webProxy && parseWholeName(text);
   if (!whole?.isBelow(LOCALHOST) || placeName(whole, options)) return text;
   return [...whole.labels(LOCALHOST), ...options.zone.labels()].join(".");
