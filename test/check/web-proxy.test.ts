@@ -59,6 +59,8 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
       "my_shop-api-1": { labels: compose("api", "my_shop") },
       "my_shop-api-2": { labels: compose("api", "my_shop") },
       "blog-web-1": { labels: compose("web", "blog") },
+      "blog-db-1": { labels: compose("db", "blog"), ports: { "5432/tcp": at(15432) } },
+      plain: { labels: {}, ports: {}, address: "127.0.0.1" },
       "wiki-web-1": { labels: compose("web", "wiki") },
       "wiki-db-1": { labels: compose("db", "wiki"), health: "starting" },
       vpn: { labels: {}, ports: { "8112/tcp": at(vpnPort) } },
@@ -100,7 +102,7 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     expect(await check(url)).toContain(`It works: ${url}`);
     for (const scheme of ["http://", "postgres://"]) {
       expect(await check(`${scheme}web.blog.localhost:${appPort}`)).toContain(
-        `which belongs to the container minio\n    fix: open http://web.blog.localhost:${proxyPort}\n`,
+        `leads to the container minio\n    fix: open http://web.blog.localhost:${proxyPort}\n`,
       );
     }
   });
@@ -113,6 +115,33 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     ])
       expect(await check(url)).toContain(`It works: ${url}`);
     expect(await check(`http://torrent.localhost:${appPort}`)).toContain("the container minio");
+  });
+
+  test("a container that has taken the proxy's port is not taken for the proxy", async () => {
+    const stdout = await check("http://web.blog.localhost", { HTTP_PORT: `${appPort}` });
+    expect(stdout).toContain(`web.blog.localhost:${appPort} leads to the container minio`);
+    expect(stdout).not.toContain("It works");
+  });
+
+  test("at a container's own address, no published port is another's", async () => {
+    const url = `http://plain.localhost:${appPort}`;
+    expect(await check(url)).toContain(`It works: ${url}`);
+  });
+
+  test("a database's URL with no port means the usual one", async () => {
+    expect(await check("postgres://db.blog.localhost/app")).toContain(
+      "publishes that port as 15432",
+    );
+  });
+
+  test("a URL that lacks the moved proxy's port is told so", async () => {
+    expect(await check("http://web.blog.localhost")).toContain("The URL needs that port.");
+    expect(await check(`http://web.blog.localhost:${proxyPort}`)).not.toContain("The URL needs");
+  });
+
+  test("an app that may refuse the host name gets a hint", async () => {
+    const port = await serve((_, reply) => reply.writeHead(403).end("Blocked request"));
+    expect(await check(`http://plain.localhost:${port}`)).toContain("the app's allowed hosts");
   });
 
   test("a container that has port 80 in the proxy's place is tried there", async () => {
@@ -160,6 +189,8 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     ["web.localhost", "use one of my_docs.localhost, web.blog.localhost, web.my-shop.localhost"],
     ["web.blog.local", "use web.blog.dnssd.internal; or, for this name, set DDNSSD_MDNS"],
     ["web.blog.test", "use web.blog.dnssd.internal; or, for this name, add"],
+    ["http://blog.localhost:8000", "use web.blog.localhost:8000; or"],
+    ["http://localhost:9218", "give a container's name"],
     ["app.crm.localhost", "start the service app of the Compose project crm, or run"],
   ])("for %s, the fix begins: %s", async (argument, fix) => {
     expect(await check(argument)).toContain(`fix: ${fix}`);

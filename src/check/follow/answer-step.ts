@@ -14,6 +14,8 @@ const MAX_ADDRESSES = 8;
 const MAX_PORTS = 8;
 const LOOP_DETECTED = 508;
 const GATEWAY_ERRORS = [502, 503, 504, LOOP_DETECTED];
+/** What Django, Vite and Rails answer to a host name that they do not know. */
+const HOST_REFUSALS = [400, 403];
 /** Traefik's 404 has the body "404 page not found\n". */
 const TRAEFIK_404_BYTES = "19";
 
@@ -32,8 +34,10 @@ export interface Destination {
   readonly rightPorts?: readonly number[];
   /** Where the port that the user asked for is published, if that is under another number. */
   readonly movedPort?: number;
-  /** Another container, which publishes the port that the user asked for. */
-  readonly rival?: string;
+  /** The port that a browser takes for the user's URL, if that has none. */
+  readonly impliedPort?: number;
+  /** Another container, which publishes this port. */
+  readonly rivalAt: (port: number) => string | undefined;
   /** What to do if the container has that port only at another address. */
   readonly wayToPort?: string;
   /** With no doors: the TCP ports of something that is no web site. */
@@ -77,7 +81,7 @@ export function reach(destination: Destination): Promise<Arrival> {
 }
 
 async function openSite(destination: Destination): Promise<Arrival> {
-  const { host, doors, addresses } = destination;
+  const { host, doors, addresses, impliedPort } = destination;
   const done = new AbortController();
   const limit = AbortSignal.any([done.signal, AbortSignal.timeout(VISIT_MS)]);
   setMaxListeners(0, limit);
@@ -91,7 +95,8 @@ async function openSite(destination: Destination): Promise<Arrival> {
     const first = attempts.find(({ result }) => result.kind === "reply");
     if (first?.result.kind === "reply" && works(first)) {
       const isAnothers =
-        isAnothersPort(destination) && !(await isRoutedByName(host, first, first.result, limit));
+        isAnothersPort(first.door.port, destination) &&
+        !(await isRoutedByName(host, first, first.result, limit));
       done.abort();
       if (isAnothers)
         return {
@@ -105,6 +110,9 @@ async function openSite(destination: Destination): Promise<Arrival> {
       const dead = attempts.filter(({ result }) => result.kind !== "reply");
       const notes = [
         `${placeOf(first)} answers with the status ${first.result.status}.`,
+        impliedPort && impliedPort !== first.door.port && "The URL needs that port.",
+        HOST_REFUSALS.includes(first.result.status) &&
+          `If its page refuses the host name, add ${host} to the app's allowed hosts.`,
         dead.length > 0 && `Nothing answers at ${listed(dead.map(placeOf))}.`,
         first.result.distrust && `Its certificate is not trusted here (${first.result.distrust}).`,
       ];
@@ -217,8 +225,8 @@ function explain(attempt: Attempt, destination: Destination): Arrival {
   }
 }
 
-function isAnothersPort({ movedPort, rival }: Destination): boolean {
-  return movedPort !== undefined || rival !== undefined;
+function isAnothersPort(port: number, { movedPort, rivalAt }: Destination): boolean {
+  return movedPort !== undefined || rivalAt(port) !== undefined;
 }
 
 /** A project's own gateway treats this name unlike the one next to it, and an application does not. */
@@ -229,7 +237,8 @@ async function isRoutedByName(
   limit: AbortSignal,
 ): Promise<boolean> {
   const other = await visit(host.replace(/^[^.]+/, "no-such-name"), address, door, limit);
-  return other.kind === "reply" && lookOf(other) !== lookOf(reply);
+  // Over TLS, a gateway has no certificate for the other name.
+  return other.kind === "reply" ? lookOf(other) !== lookOf(reply) : other.kind === "other protocol";
 }
 
 function onlyHttp(attempt: Attempt, host: string): Arrival {
@@ -247,7 +256,7 @@ function onlyHttp(attempt: Attempt, host: string): Arrival {
 
 /** Undefined unless the name's holder is known to have other ports than this. */
 function wrongPort(port: number, destination: Destination): Fault | undefined {
-  const { host, doors, container, movedPort, rival, wayToPort, rightDoor } = destination;
+  const { host, doors, container, movedPort, wayToPort, rightDoor } = destination;
   const reason = `${host} is not served on port ${port}`;
   const open = rightDoor && `open ${urlOf(host, rightDoor)}`;
   if (container && movedPort !== undefined) {
@@ -258,9 +267,13 @@ function wrongPort(port: number, destination: Destination): Fault | undefined {
   }
   const usual = rightWay(destination);
   const fix = [(doors.length === 0 || !usual) && wayToPort, usual].filter(Boolean).join("; or ");
+  const rival = destination.rivalAt(port);
   if (rival) {
-    const orExpose = fix || "expose or publish the port that its own server listens on";
-    return { reason: `${reason}, which belongs to the container ${rival}`, fix: orExpose };
+    const otherwise = destination.isProxied
+      ? `the proxy needs that port, so publish ${rival} on another`
+      : "expose or publish the port that its own server listens on";
+    // The other container may be a gateway, so this does not say that the name is not served.
+    return { reason: `${host}:${port} leads to the container ${rival}`, fix: fix || otherwise };
   }
   return fix ? { reason, fix } : undefined;
 }
@@ -373,7 +386,7 @@ async function connectToPorts(destination: Destination): Promise<Arrival> {
   );
   const open = endpoints.filter((_, at) => !failures[at]).map(formatEndpoint);
   const port = endpoints.find((_, at) => !failures[at])?.port;
-  if (port && isAnothersPort(destination))
+  if (port && isAnothersPort(port, destination))
     return {
       line: `Another server answers at ${listed(open)}.`,
       fault: wrongPort(port, destination),

@@ -14,9 +14,7 @@ export function tcpPortsOf(
   addresses: readonly string[],
   only?: number,
 ): number[] {
-  const isDirect =
-    container.networkMode === "host" ||
-    allAddresses(container).some((it) => addresses.includes(it));
+  const isDirect = container.networkMode === "host" || hasAddress(container, addresses);
   const isOpenThere = ({ address }: Binding): boolean =>
     isUnspecified(address) || addresses.includes(address);
   const ports = [...container.ports]
@@ -52,21 +50,24 @@ export function wayToPort(
   return `for the container's own port ${url?.port}, ${way}`;
 }
 
-/** The name of another container that publishes the port which the user asked for. */
+/** The name of another container that publishes this port at these addresses. */
 export function rivalOf(
   container: Container,
-  { url }: Site,
+  port: number,
   addresses: readonly string[],
   containers: readonly Container[],
 ): string | undefined {
-  const asked = url?.port;
-  if (asked === undefined || PROXY_PORTS.includes(asked)) return undefined;
-  const hasPort = (each: Container): boolean => tcpPortsOf(each, addresses).includes(asked);
-  // Behind a VPN's container, or in a pod, the network's owner publishes the ports of all.
-  if (hasPort(container) || hasPort(networkOwnerOf(container, containers))) return undefined;
+  // Behind a VPN's container, or in a pod, the network's owner has the addresses and ports of all.
+  const owner = networkOwnerOf(container, containers);
+  const hasPort = (each: Container): boolean => tcpPortsOf(each, addresses).includes(port);
+  if (hasAddress(owner, addresses) || hasPort(container) || hasPort(owner)) return undefined;
   // A port that is only exposed on the host's network may be anyone's.
   return containers.find(
     (each) =>
       each.state === "running" && each.networkMode !== "host" && !mayBeProxy(each) && hasPort(each),
   )?.name;
+}
+
+function hasAddress(container: Container, addresses: readonly string[]): boolean {
+  return allAddresses(container).some((it) => addresses.includes(it));
 }

@@ -16,6 +16,10 @@ import type { Door } from "./visit.js";
 const HTTP: Door = { port: 80 };
 const HTTPS: Door = { port: 443, isHttps: true };
 const MAX_DOORS = 4;
+const SCHEME_PORTS = new Map<string | undefined, number>([
+  ["http", HTTP.port],
+  ["https", HTTPS.port],
+]);
 
 interface Surroundings {
   readonly runtime: Runtime;
@@ -55,7 +59,6 @@ export function destinationOf(
   // Without a web proxy, another container's port may be that of a proxy which serves this one.
   const canTellRival =
     settings.webProxy && container && isAlone && !isRoutedElsewhere(holder, container);
-  const rival = canTellRival ? rivalOf(container, site, addresses, containers) : undefined;
   return {
     host: site.name.toPlainString(),
     addresses,
@@ -64,7 +67,8 @@ export function destinationOf(
       : waysIn(site, known, ports, movedPort)),
     wantsHttps: site.url?.scheme === "https",
     movedPort,
-    rival,
+    rivalAt: (port) => (canTellRival ? rivalOf(container, port, addresses, containers) : undefined),
+    impliedPort: site.url?.port === undefined ? SCHEME_PORTS.get(site.url?.scheme) : undefined,
     wayToPort: container && wayToPort(container, site, addresses),
     isProxied: endsAtWebProxy || (container || isProxied ? isProxied : undefined),
     strangeHost: strangeHost(isBehindWebProxy ? settings.baseDomain : undefined),

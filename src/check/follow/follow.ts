@@ -188,7 +188,10 @@ class Follower {
       };
     }
     const containers = reports.map((report) => report.name);
-    const others = namesInstead(this.site.name, containers, zone);
+    const port = this.site.url?.port;
+    const others = namesInstead(this.site.name, containers, zone).map((other) =>
+      port === undefined ? other : `${other}:${port}`,
+    );
     const use =
       others.length > 0 ? `use ${others.length > 1 ? "one of " : ""}${listed(others)}; or ` : "";
     return containers.length > 1

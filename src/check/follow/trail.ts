@@ -19,7 +19,7 @@ export interface Site {
   readonly url?: {
     /** Empty for `name:port`. */
     readonly scheme: string;
-    /** Undefined unless it was written. */
+    /** Undefined unless it was written, or the scheme is a database's. */
     readonly port: number | undefined;
     readonly path: string;
   };
@@ -33,6 +33,16 @@ export interface Vantage {
   readonly isInContainer: boolean;
 }
 
+/** A client goes to this port whatever is published, and may find another project's database. */
+const DATABASE_PORTS = new Map([
+  ["postgres", 5432],
+  ["postgresql", 5432],
+  ["mysql", 3306],
+  ["mariadb", 3306],
+  ["redis", 6379],
+  ["mongodb", 27017],
+]);
+
 /** Reads `wiki.example.com`, `wiki.example.com:8080/path` or a URL. Undefined for anything else. */
 export function parseSite(text: string): Site | undefined {
   const hasScheme = text.includes("://");
@@ -43,11 +53,12 @@ export function parseSite(text: string): Site | undefined {
   if (!url || host === text) return { name };
   // URL leaves out a port that is the scheme's own, even if it was written.
   const written = /^(?:[^/]*:\/\/)?[^/?#]*:(\d+)(?:[/?#]|$)/.exec(text)?.[1];
-  const port = written === undefined ? undefined : Number(written);
+  const scheme = url.protocol.slice(0, -1);
+  const port = written === undefined ? DATABASE_PORTS.get(scheme) : Number(written);
   return {
     name,
     url: {
-      scheme: hasScheme ? url.protocol.slice(0, -1) : port === undefined ? "http" : "",
+      scheme: hasScheme ? scheme : port === undefined ? "http" : "",
       port,
       path: url.pathname || "/",
     },

@@ -22,6 +22,11 @@ export function whyNoneSelected(text: string, snapshot: DockerSnapshot): Fault {
       reason: "this is an address, so DNS has no part in reaching it",
       fix: "give the host name",
     };
+  if (text.toLowerCase() === "localhost")
+    return {
+      reason: "this name means the machine itself, so ddnssd has no part in reaching it",
+      fix: "give a container's name, such as wiki.localhost",
+    };
   const service = services.find(({ swarmService }) => swarmService === text);
   if (service && !asksForRecords(service, published.options))
     return {
