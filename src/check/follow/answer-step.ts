@@ -2,60 +2,22 @@
 // application is an answer. A proxy's own 404 is told from the application's by asking the proxy
 // for a name that it cannot have.
 import { setMaxListeners } from "node:events";
-import { commandOf, type Container, hasEnded } from "../../docker/container.js";
+import { commandOf } from "../../docker/container.js";
 import type { Fault } from "../../platform/problem.js";
 import { formatEndpoint } from "../../transport/endpoint.js";
 import { tryEndpoint } from "../probe.js";
+import { closed, gatewayFault, noRoute, unreachable, wrongPort } from "./answer-faults.js";
+import type { Destination } from "./destination.js";
+import { isBlank, isOwnCaddy404, isTraefik404, lookOf, LOOP_DETECTED } from "./proxy-pages.js";
 import { listed, type Step } from "./trail.js";
-import { type Door, urlOf, type Visit, visit } from "./visit.js";
+import { type Door, type Reply, urlOf, type Visit, visit } from "./visit.js";
 
 const VISIT_MS = 3000;
 const MAX_ADDRESSES = 8;
 const MAX_PORTS = 8;
-const LOOP_DETECTED = 508;
 const GATEWAY_ERRORS = [502, 503, 504, LOOP_DETECTED];
 /** What Django, Vite and Rails answer to a host name that they do not know. */
 const HOST_REFUSALS = [400, 403];
-/** Traefik's 404 has the body "404 page not found\n". */
-const TRAEFIK_404_BYTES = "19";
-
-export interface Destination {
-  readonly host: string;
-  readonly addresses: readonly string[];
-  /** The ways in which a browser may get in, the likeliest first. */
-  readonly doors: readonly Door[];
-  /** The doors are a guess, so finding them shut proves nothing. */
-  readonly isGuess: boolean;
-  /** The user has written `https://`. */
-  readonly wantsHttps: boolean;
-  /** The door that the name's holder has, if the user asked for another. */
-  readonly rightDoor?: Door;
-  /** The same for its TCP ports. */
-  readonly rightPorts?: readonly number[];
-  /** Where the port that the user asked for is published, if that is under another number. */
-  readonly movedPort?: number;
-  /** The port that a browser takes for the user's URL, if that has none. */
-  readonly impliedPort?: number;
-  /** Another container, which publishes this port. */
-  readonly rivalAt: (port: number) => string | undefined;
-  /** What to do if the container has that port only at another address. */
-  readonly wayToPort?: string;
-  /** With no doors: the TCP ports of something that is no web site. */
-  readonly ports: readonly number[];
-  /** Undefined if the holder is not known. */
-  readonly isProxied: boolean | undefined;
-  /** A name for which the proxy has no route. */
-  readonly strangeHost: string;
-  /** Why a web proxy is told of no port for the container, and how to give it one. */
-  readonly whyNoWebPort?: string;
-  /** The container's port that a web proxy is told of. */
-  readonly webPort?: number;
-  readonly container?: Container;
-  /** All of the engine's, among which a stopped proxy may be. */
-  readonly containers: readonly Container[];
-  /** Where the address was written, such as "the zone file". */
-  readonly addressSource: string;
-}
 
 export interface Arrival extends Step {
   /** The URL that works. */
@@ -65,8 +27,6 @@ export interface Arrival extends Step {
   /** The fault need not be the name's, as when no port is known and the usual ones are closed. */
   readonly isUndecided?: boolean;
 }
-
-type Reply = Extract<Visit, { kind: "reply" }>;
 
 /** The result of one door at one address. */
 interface Attempt {
@@ -145,26 +105,6 @@ async function attempt(
   const other = isSuspect && (await visit(destination.strangeHost, address, door, limit));
   const isUnrouted = other && other.kind === "reply" && lookOf(other) === lookOf(result);
   return { address, door, result, isUnrouted };
-}
-
-/** For a name with no route, Traefik gives 404, nginx-proxy 503, and Caddy an empty page. */
-function isBlank({ status, headers }: Reply): boolean {
-  const isEmptyPage =
-    status === 200 && !Number(headers["content-length"]) && !headers["content-type"];
-  return isEmptyPage || [403, 404, 503].includes(status);
-}
-
-/** The Caddy of the Compose files marks its own pages. */
-function isOwnCaddy404({ headers }: Reply): boolean {
-  return headers["ddnssd-error"] === "404";
-}
-
-function isTraefik404({ status, headers }: Reply): boolean {
-  return status === 404 && headers["content-length"] === TRAEFIK_404_BYTES;
-}
-
-function lookOf({ status, headers }: Reply): string {
-  return [status, headers["content-type"], headers.server, headers.via].join("\n");
 }
 
 function works({ result, isUnrouted }: Attempt): boolean {
@@ -254,35 +194,6 @@ function onlyHttp(attempt: Attempt, host: string): Arrival {
   };
 }
 
-/** Undefined unless the name's holder is known to have other ports than this. */
-function wrongPort(port: number, destination: Destination): Fault | undefined {
-  const { host, doors, container, movedPort, wayToPort, rightDoor } = destination;
-  const reason = `${host} is not served on port ${port}`;
-  const open = rightDoor && `open ${urlOf(host, rightDoor)}`;
-  if (container && movedPort !== undefined) {
-    return {
-      reason: `${reason}, as ${container.name} publishes that port as ${movedPort}`,
-      fix: (doors.length > 0 && open) || `use ${host}:${movedPort}`,
-    };
-  }
-  const usual = rightWay(destination);
-  const fix = [(doors.length === 0 || !usual) && wayToPort, usual].filter(Boolean).join("; or ");
-  const rival = destination.rivalAt(port);
-  if (rival) {
-    const otherwise = destination.isProxied
-      ? `the proxy needs that port, so publish ${rival} on another`
-      : "expose or publish the port that its own server listens on";
-    // The other container may be a gateway, so this does not say that the name is not served.
-    return { reason: `${host}:${port} leads to the container ${rival}`, fix: fix || otherwise };
-  }
-  return fix ? { reason, fix } : undefined;
-}
-
-function rightWay({ host, rightDoor, rightPorts = [] }: Destination): string | undefined {
-  if (rightDoor) return `open ${urlOf(host, rightDoor)}`;
-  return rightPorts.length > 0 ? `use port ${listed(rightPorts.map(String))}` : undefined;
-}
-
 /** Many servers have nothing at the root, so only a path can be missing. */
 function isBadPage(status: number, { path = "/" }: Door): boolean {
   return status === 500 || (status === 404 && path !== "/");
@@ -299,79 +210,6 @@ function undecided(fault: Fault, { host, doors }: Destination): Arrival {
   const tried = doors.map(({ port }) => port).join(" or ");
   const line = `It has no site on port ${tried}, and no other port is known. To try one, run ddnssd check ${host}:<port>`;
   return { line, fault, isUndecided: true };
-}
-
-function noRoute(reply: Reply, destination: Destination): Fault {
-  const { host, container, whyNoWebPort } = destination;
-  const reason = `the proxy has no route for ${host}`;
-  if (reply.status === 403) {
-    const fix = "add this machine's network to those that the proxy allows";
-    return { reason: "the proxy refuses this client", fix };
-  }
-  if (whyNoWebPort) {
-    const fix = [whyNoWebPort, rightWay(destination)].filter(Boolean).join("; or ");
-    return { reason: `${reason}, as its container has no web port`, fix };
-  }
-  if (isOwnCaddy404(reply)) {
-    return {
-      reason: `${reason}, as it is not a web container's short name or one from dnssd.names`,
-      fix: "open a name that the status page links to, or give the container another with the label dnssd.names",
-    };
-  }
-  const labels = container ? `the labels of ${container.name}` : "the container's labels";
-  const ofTraefik = isTraefik404(reply)
-    ? "; Traefik may need traefik.enable=true, and a healthy container"
-    : "";
-  return { reason, fix: `see in the proxy's log why it does not use ${labels}${ofTraefik}` };
-}
-
-function gatewayFault(
-  { status, headers }: Reply,
-  { container, isProxied, webPort }: Destination,
-  logs: string,
-): Fault {
-  // Caddy adds Via to a reply that it passes on, and not to its own errors.
-  if (status !== LOOP_DETECTED && /caddy/i.test(headers.via ?? "")) {
-    const reason = `the proxy reaches the app, which itself answers with the status ${status}`;
-    return { reason, fix: `see why in ${logs}` };
-  }
-  if (isProxied === false)
-    return { reason: "the server is not ready for requests", fix: `see why in ${logs}` };
-  if (container && webPort !== undefined) {
-    return {
-      reason: `the proxy cannot reach the container ${container.name} on its port ${webPort}`,
-      fix: `have the app listen on 0.0.0.0:${webPort}, and not on localhost; if it uses another port, expose that and add the label dnssd._http.port=<port>; see ${logs}`,
-    };
-  }
-  return {
-    reason: `the proxy cannot reach ${container ? `the container ${container.name}` : "the container"}`,
-    fix: `give the proxy the port on which the server listens, on all its addresses, and put both on one network; see ${logs}`,
-  };
-}
-
-export function mayBeProxy({ name }: Container): boolean {
-  return /traefik|caddy|proxy/i.test(name);
-}
-
-function closed(place: string, { isProxied, container, containers }: Destination): Fault {
-  if (isProxied) {
-    const proxy = containers.find((each) => hasEnded(each) && mayBeProxy(each));
-    const fix = proxy
-      ? `run ${commandOf(proxy)} start ${proxy.name}`
-      : "start the proxy, and publish its ports 80 and 443";
-    return { reason: `the proxy is down: ${place} is closed`, fix };
-  }
-  const fix = container
-    ? `make the server in ${container.name} listen on the port that is published or exposed, on all its addresses and not on loopback`
-    : "start the server or the proxy there, or give the right port in the URL";
-  return { reason: `${place} is closed`, fix };
-}
-
-function unreachable(place: string, why: string, destination: Destination): Fault {
-  return {
-    reason: `${place} cannot be reached from here (${why})`,
-    fix: `let the port through the firewall, see that the machine is on, and check the address in ${destination.addressSource}`,
-  };
 }
 
 /** A port that is no web site's is only connected to. One that answers is enough. */

@@ -2,7 +2,6 @@
 import { allAddresses, type Binding, type Container } from "../../docker/container.js";
 import { networkOwnerOf } from "../../docker/engine/shared-network.js";
 import { formatEndpoint, isUnspecified } from "../../transport/endpoint.js";
-import { mayBeProxy } from "./answer-step.js";
 import type { Site } from "./trail.js";
 
 /** On these, a proxy may rightly answer for the container. */
@@ -66,6 +65,10 @@ export function rivalOf(
     (each) =>
       each.state === "running" && each.networkMode !== "host" && !mayBeProxy(each) && hasPort(each),
   )?.name;
+}
+
+export function mayBeProxy({ name }: Container): boolean {
+  return /traefik|caddy|proxy/i.test(name);
 }
 
 function hasAddress(container: Container, addresses: readonly string[]): boolean {

@@ -7,7 +7,6 @@ import { variableOf } from "../../platform/setting.js";
 import { composeVariables } from "../../settings/compose-variables.js";
 import { LOCALHOST, type Name, Type } from "../../wire/index.js";
 import type { Holder } from "../../zone/holders.js";
-import type { Destination } from "./answer-step.js";
 import { movedPortOf, rivalOf, tcpPortsOf, wayToPort } from "./container-ports.js";
 import type { Holding } from "./holder-step.js";
 import type { Site } from "./trail.js";
@@ -20,6 +19,44 @@ const SCHEME_PORTS = new Map<string | undefined, number>([
   ["http", HTTP.port],
   ["https", HTTPS.port],
 ]);
+
+export interface Destination {
+  readonly host: string;
+  readonly addresses: readonly string[];
+  /** The ways in which a browser may get in, the likeliest first. */
+  readonly doors: readonly Door[];
+  /** The doors are a guess, so finding them shut proves nothing. */
+  readonly isGuess: boolean;
+  /** The user has written `https://`. */
+  readonly wantsHttps: boolean;
+  /** The door that the name's holder has, if the user asked for another. */
+  readonly rightDoor?: Door;
+  /** The same for its TCP ports. */
+  readonly rightPorts?: readonly number[];
+  /** Where the port that the user asked for is published, if that is under another number. */
+  readonly movedPort?: number;
+  /** The port that a browser takes for the user's URL, if that has none. */
+  readonly impliedPort?: number;
+  /** Another container, which publishes this port. */
+  readonly rivalAt: (port: number) => string | undefined;
+  /** What to do if the container has that port only at another address. */
+  readonly wayToPort?: string;
+  /** With no doors: the TCP ports of something that is no web site. */
+  readonly ports: readonly number[];
+  /** Undefined if the holder is not known. */
+  readonly isProxied: boolean | undefined;
+  /** A name for which the proxy has no route. */
+  readonly strangeHost: string;
+  /** Why a web proxy is told of no port for the container, and how to give it one. */
+  readonly whyNoWebPort?: string;
+  /** The container's port that a web proxy is told of. */
+  readonly webPort?: number;
+  readonly container?: Container;
+  /** All of the engine's, among which a stopped proxy may be. */
+  readonly containers: readonly Container[];
+  /** Where the address was written, such as "the zone file". */
+  readonly addressSource: string;
+}
 
 interface Surroundings {
   readonly runtime: Runtime;

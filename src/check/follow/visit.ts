@@ -25,6 +25,8 @@ export type Visit =
   | { readonly kind: "silent" }
   | { readonly kind: "unreachable" | "other protocol"; readonly why: string };
 
+export type Reply = Extract<Visit, { kind: "reply" }>;
+
 export function urlOf(host: string, { port, isHttps, path = "/" }: Door): string {
   const place = port === (isHttps ? 443 : 80) ? host : `${host}:${port}`;
   return `${isHttps ? "https" : "http"}://${place}${path === "/" ? "" : path}`;
