@@ -11,6 +11,8 @@ const LARGE = 20_000;
 const RECORDS_EACH = 4;
 /** V8 gives back the memory of a busy start once it has been idle for a while. */
 const SETTLE_MS = 30_000;
+/** A large heap swells with each full listing, once a minute, and shrinks some time after. */
+const WATCH_SECONDS = 120;
 
 export async function memory(lab: Lab): Promise<Result[]> {
   const small = await ddnssd(lab, await fakeEngine(lab));
@@ -19,7 +21,10 @@ export async function memory(lab: Lab): Promise<Result[]> {
   const dnsperf = new Dnsperf(lab);
   for (const subject of [small, large]) await dnsperf.run(subject, 300_000);
   await delay(SETTLE_MS);
-  const [base, full] = [small, large].map(residentBytes);
+  const base = residentBytes(small);
+  const readings = [];
+  while (readings.push(residentBytes(large)) < WATCH_SECONDS) await delay(1000);
+  const [full, peak] = [Math.min(...readings), Math.max(...readings)];
 
   const sizes = [];
   for (let million = 0; million < 5; million++) {
@@ -37,7 +42,7 @@ export async function memory(lab: Lab): Promise<Result[]> {
     ),
     {
       what: "Memory for each further record",
-      measured: `${round(full / MB)} MB at 20,000 containers`,
+      measured: `${round(full / MB)} to ${round(peak / MB)} MB at 20,000 containers`,
       value: perRecord / 1024,
       limit: 1,
       unit: "KB",
