@@ -213,6 +213,17 @@ test("until Docker is listed, a public address is given for one second, and says
   });
 });
 
+test("a query that is sent again shares the first one's wait, and a later one has none", async () => {
+  const { gist, zone, clock } = await start();
+  zone.expect(DOCKER_SOURCE);
+  const first = gist("mail A");
+  await clock.advanceAsync(ZONE_WAIT_MS / 2);
+  const again = gist("mail A");
+  await clock.advanceAsync(ZONE_WAIT_MS / 2);
+  for (const answer of [await first, await again, await gist("mail A")])
+    expect(answer).toMatch(/^NOERROR, mail 1 A/);
+});
+
 test("a name that a container takes while the resolver is asked gets its address", async () => {
   const { gist, zone } = await start(newZone());
   const asking = [gist("late A"), gist("wiki A")];

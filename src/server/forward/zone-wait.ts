@@ -11,7 +11,7 @@ export const ZONE_WAIT_MS = 2000;
 const LOOK_MS = 50;
 /** A zone that is still not ready then is in an outage, which must not slow every public name. */
 export const OUTAGE_MS = 60_000;
-/** Further queries do not wait. */
+/** Further queries do not wait, and nor do further names. */
 export const MAX_WAITING = 1024;
 
 export function waitsForZone(query: QueryReader, catalog: Catalog): boolean {
@@ -22,6 +22,11 @@ export function waitsForZone(query: QueryReader, catalog: Catalog): boolean {
 
 export class ZoneWait {
   private readonly startedAt: number;
+  /**
+   * Each name waits once. Unbound resends from new ports within 50 ms, and hears only the reply to
+   * its latest try, so it would get none if each try waited anew.
+   */
+  private readonly deadlines = new Map<string, number>();
   private waiting = 0;
 
   constructor(
@@ -33,10 +38,12 @@ export class ZoneWait {
 
   /** Resolves when the zone is ready, when it holds the name, or when the time is up. */
   async wait(name: Name): Promise<void> {
-    const { catalog, clock } = this;
+    const { catalog, clock, deadlines } = this;
     if (this.waiting >= MAX_WAITING || clock.elapsed() - this.startedAt >= OUTAGE_MS) return;
+    if (!deadlines.has(name.key) && deadlines.size < MAX_WAITING)
+      deadlines.set(name.key, clock.elapsed() + ZONE_WAIT_MS);
+    const deadline = deadlines.get(name.key) ?? 0;
     this.waiting++;
-    const deadline = clock.elapsed() + ZONE_WAIT_MS;
     while (catalog.main.unreadyReason && !this.holds(name) && clock.elapsed() < deadline)
       await sleep(clock, LOOK_MS);
     this.waiting--;

@@ -6,11 +6,11 @@ import { readFileSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { afterEach, beforeEach, describe, expect, test } from "vitest";
 import { type DaemonOptions, DDNSSD, type Ddnssd, startDdnssd } from "../../lab/ddnssd.js";
-import type { Server } from "../../lab/dig.js";
+import { dig, type Server } from "../../lab/dig.js";
 import { FakeDocker, HTTP_LABEL, inspection, NO_SWARM } from "../../lab/fake-docker.js";
 import { FakeSwarm, LOCAL_NODE } from "../../lab/fake-swarm.js";
 import { freePort, Lab } from "../../lab/lab.js";
-import { startKnot } from "../../lab/name-servers.js";
+import { startKnot, startUnbound } from "../../lab/name-servers.js";
 import { POSTGRES_NEEDS, startPostgres } from "../../lab/postgres.js";
 import { justBooted, keepLooking, outcomeOf } from "../../lab/restarts.js";
 import { describeLab } from "../../lab/suite.js";
@@ -20,7 +20,7 @@ import { digTransfer, KEY, SECONDARIES } from "../../server/transfer/secondaries
 const STARTED = { waitFor: /"started"/ };
 const PUBLIC = "@ 3600 SOA ns me 1 60 60 60 3600\n@ 3600 NS ns.example.\nwiki 3600 A 198.51.100.80";
 
-describeLab("starts and stops", ["sandbox", "dig", "knotd", ...POSTGRES_NEEDS], () => {
+describeLab("starts and stops", ["sandbox", "dig", "knotd", "unbound", ...POSTGRES_NEEDS], () => {
   let lab: Lab, docker: FakeDocker, daemon: Ddnssd, env: Record<string, string>;
 
   beforeEach(async () => {
@@ -71,7 +71,7 @@ describeLab("starts and stops", ["sandbox", "dig", "knotd", ...POSTGRES_NEEDS], 
     });
     const labels = { "dnssd.names": "wiki.example.net,only.example.net" };
     docker.add({ name: "web", address: "172.17.0.2", labels });
-    const release = holdBack(/containers/);
+    let release = holdBack(/containers/);
     await start(STARTED);
     const both = () =>
       Promise.all(["wiki", "only"].map((name) => outcomeOf(daemon, `${name}.example.net.`)));
@@ -81,11 +81,32 @@ describeLab("starts and stops", ["sandbox", "dig", "knotd", ...POSTGRES_NEEDS], 
     expect(cached.answer).toEqual(["wiki.example.net. 1 A 198.51.100.80"]);
     expect((await daemon.dig("only.example.net.", "TXT")).text).toMatch(/SERVFAIL.*Not Ready/s);
 
+    release();
+    await daemon.process.stop();
+    release = holdBack(/containers/);
+    await start(STARTED);
     const waiting = both();
     await delay(100);
     release();
     expect(await waiting).toEqual(["172.17.0.2", "172.17.0.2"]);
     expect(await outcomeOf(daemon, "other.example.net.")).toBe("NXDOMAIN");
+  });
+
+  test("a public name resolves through Unbound, which resends sooner than the wait ends", async () => {
+    const knot = await startKnot(lab.local, { zones: { "example.net": PUBLIC } });
+    Object.assign(env, {
+      DDNSSD_SHARED_DOMAINS: "example.net",
+      DDNSSD_FORWARD: `127.0.0.1:${knot.port}`,
+    });
+    holdBack(/containers/);
+    await start(STARTED);
+    const unbound = await startUnbound(lab.local, {
+      config: `forward-zone:\n  name: "example.net"\n  forward-addr: 127.0.0.1@${daemon.port}`,
+    });
+    // Quick answers teach it to wait only 50 ms.
+    for (let n = 0; n < 30; n++) await dig(unbound, `n${n}.example.net.`, "MX");
+    const { answer } = await dig(unbound, "wiki.example.net.", "A", "+time=3", "+tries=2");
+    expect(answer).toEqual([expect.stringMatching(/ A 198.51.100.80$/)]);
   });
 
   test("a client that gets no forwarding waits for a shared domain too, and is not refused", async () => {
