@@ -4,11 +4,12 @@ import { variableOf } from "../platform/setting.js";
 import { type ByteString, decodeUint, type Name, type ResourceRecord } from "../wire/index.js";
 import { isDsOf, type SigningKey } from "../zone/dnssec/keys.js";
 
-/** What is wrong with one parent server's DS records, if anything. */
+/** What is wrong with one parent server's DS records, if anything. The zone's servers have `served`. */
 export function dsProblem(
   apex: Name,
   keys: readonly SigningKey[],
   atParent: readonly ResourceRecord[] | undefined,
+  served: readonly ByteString[] = [],
 ): Problem | undefined {
   if (!atParent) {
     if (keys.length === 0) return undefined;
@@ -34,6 +35,14 @@ export function dsProblem(
   const strays = atParent.filter((ds) => !keys.some(({ dnskey }) => isDsOf(ds, apex, dnskey)));
   if (strays.length === 0) return undefined;
   const tags = [...new Set(strays.map(({ data }) => decodeUint(data.slice(0, 2))))].sort();
+  const isInUse = strays.some((ds) => served.some((key) => isDsOf(ds, apex, key)));
+  if (isInUse && strays.length === atParent.length) {
+    return {
+      severity: "error",
+      reason: `the servers sign with the key that the parent's DS names, ${tags.join(", ")}, but these settings have another, with which validating resolvers would reject the zone`,
+      fix: `keep the DS record, and put the servers' key in ${variableOf("dnssecKey")}`,
+    };
+  }
   const isMistyped = tags.every((tag) => keys.some((key) => key.tag === tag));
   const fault = isMistyped ? "with a wrong digest or algorithm" : "which does not sign the zone";
   const reason = `the parent has a DS record for key ${tags.join(", ")}, ${fault}`;

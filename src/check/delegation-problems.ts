@@ -1,6 +1,6 @@
 // Compares a parent's referral with what the zone says of itself. Pure.
 import { isLoopback } from "../transport/endpoint.js";
-import type { Name } from "../wire/index.js";
+import type { ByteString, Name } from "../wire/index.js";
 import type { Problem } from "../platform/problem.js";
 import { variableOf } from "../platform/setting.js";
 import type { SigningKey } from "../zone/dnssec/keys.js";
@@ -40,10 +40,11 @@ export function referralProblems(
   own: readonly NameServer[],
   referrals: readonly Referral[],
   keys: readonly SigningKey[] = [],
+  served: readonly ByteString[] = [],
 ): Problem[] {
   const problems = new Map<string, Problem>();
   for (const { from, servers, ds } of referrals) {
-    const aboutDs = servers.length > 0 ? dsProblem(apex, keys, ds) : undefined;
+    const aboutDs = servers.length > 0 ? dsProblem(apex, keys, ds, served) : undefined;
     for (const problem of [...compare(apex, own, servers), ...(aboutDs ? [aboutDs] : [])]) {
       const subject = [problems.get(problem.reason)?.subject, from].filter(Boolean).join(", ");
       problems.set(problem.reason, { ...problem, subject });

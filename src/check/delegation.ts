@@ -43,8 +43,11 @@ export function delegationCheck({ delegation }: Flags): CheckPart {
     // Without a delegation, it still helps to know whether one would work.
     const delegated = referrals.find(({ servers }) => servers.length > 0)?.servers ?? own;
     const ds = referrals.flatMap((referral) => referral.ds ?? []);
-    const judgeKeys = (served: readonly ByteString[]): Problem | undefined =>
-      servedKeysProblem(apex, keys, ds, served);
+    const allServed: ByteString[] = [];
+    const judgeKeys = (served: readonly ByteString[]): Problem | undefined => {
+      allServed.push(...served);
+      return servedKeysProblem(apex, keys, ds, served);
+    };
     const tests = await Promise.all(
       delegated.map((each) => testServer(tracer, apex, each, judgeKeys)),
     );
@@ -55,7 +58,7 @@ export function delegationCheck({ delegation }: Flags): CheckPart {
     ];
     const problems = [
       ...ownServerProblems(apex, own, fleetUrl !== undefined),
-      ...referralProblems(apex, own, referrals, keys),
+      ...referralProblems(apex, own, referrals, keys, allServed),
       ...[parent, ...tests].flatMap((each) => each.problems),
     ];
     if (problems.length === 0) lines.push(verdict(apex, keys, referrals));

@@ -28,6 +28,10 @@ test("a server without the key of a right DS is at fault, also if the check has 
     expect(servedKeysProblem(APEX, keys, [right], [other.dnskey]).severity).toBe("error");
 });
 
+test("a DS that the servers' key matches is kept, whatever key the check is given", () => {
+  expect(dsProblem(APEX, [other], [right], [key.dnskey]).fix).toMatch(/^keep the DS record/);
+});
+
 test("the first DS is to wait until every server has the key", () => {
   expect(dsProblem(APEX, [key], []).fix).toMatch(/^once every name server has the key/);
 });
