@@ -35,6 +35,15 @@ describeLab("the diagnosis of a fleet", POSTGRES_NEEDS, (lab) => {
     ]);
   });
 
+  test("a check without the key fails only on a host that runs without it", async () => {
+    const [signed, unsigned] = [start("h0", { keyPem: KEY }), start("h1")];
+    await expect.poll(() => signed.reasons().concat(unsigned.reasons())).toHaveLength(2);
+    expect(await check()).toEqual([expect.stringMatching(/^error: this host has no key/)]);
+    await unsigned.stop(true);
+    await expectAgreement(signed, start("h1", { keyPem: KEY }));
+    expect(await check()).toEqual([expect.stringMatching(/^warning: this host has no key/)]);
+  });
+
   test("check finds that another machine has this host's name", async () => {
     await expectAgreement(start("h1"));
     expect(await check()).toEqual([]);

@@ -4,6 +4,8 @@ import { inspectDatabase } from "../../fleet/database/inspect.js";
 import { locateDatabase } from "../../fleet/database/location.js";
 import { readTime } from "../../fleet/database/store.js";
 import { FleetReplica } from "../../fleet/replica.js";
+import type { FleetRow } from "../../fleet/rows.js";
+import { isSigningRow } from "../../fleet/signing.js";
 import type { Problem } from "../../platform/problem.js";
 import { variableOf } from "../../platform/setting.js";
 import { runInTurns } from "../../platform/steps.js";
@@ -39,7 +41,8 @@ export const checkFleet: CheckPart = async ({ settings, env, clock, board, logge
     replica.clock.set((await readTime(connection)) ?? clock.now());
     const keyTags = settings.dnssecKey?.map(({ tag }) => tag);
     const disagreements = replica.disagreements(keyTags);
-    const judged = keyTags ? disagreements : disagreements.map(excuseMissingKey);
+    const isExcused = !keyTags && !runsUnsigned(host, hostRows);
+    const judged = isExcused ? disagreements.map(excuseMissingKey) : disagreements;
     return [{ title: "Fleet", lines, problems: [...problems, ...judged] }];
   } catch (error) {
     return [{ title: "Fleet", lines: [], problems: [explainDatabaseFailure(error, database)] }];
@@ -47,6 +50,11 @@ export const checkFleet: CheckPart = async ({ settings, env, clock, board, logge
     connection.close();
   }
 };
+
+function runsUnsigned(host: string, rows: readonly FleetRow[]): boolean {
+  const own = rows.filter(({ id, records }) => records && id.startsWith(`${host}/`));
+  return own.length > 0 && !own.some(({ id }) => isSigningRow(id));
+}
 
 /** A check from outside is often run without the private key, and must not fail for that. */
 function excuseMissingKey(problem: Problem): Problem {
