@@ -123,6 +123,9 @@ describeLab("ddnssd check", [], (lab) => {
     engine.remove(hidden);
     const away = { DDNSSD_TRAEFIK_URL: `http://127.0.0.1:${await freePort()}` };
     expect((await check("plain", {}, away)).stdout).toMatch(/^.*\n +error: Traefik may route it/);
+    expect((await check("files.dnssd.internal", {}, away)).stdout).toContain(
+      "Traefik may route it",
+    );
   });
 
   test("a label's rule is not said to win over its own route", async () => {

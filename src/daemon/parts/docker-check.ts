@@ -146,11 +146,12 @@ function reportSelection(
   const fault = found
     ? whyUnpublished(found, listing.published.options)
     : whyNoneSelected(name, listing);
-  const mayBeRouted =
-    found?.state === "running" &&
-    traefikSwitch(found) !== false &&
-    !fault.subject &&
-    listing.published.options.hasTraefikApi;
+  const mayBeRouted = found
+    ? found.state === "running" &&
+      traefikSwitch(found) !== false &&
+      !fault.subject &&
+      listing.published.options.hasTraefikApi
+    : name.includes(".") && zone.pending.all.includes(TRAEFIK_SOURCE);
   const problem: Problem = {
     ...(mayBeRouted ? orRouted(fault, zone) : fault),
     severity: "error",
