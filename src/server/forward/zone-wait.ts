@@ -6,8 +6,8 @@ import type { Catalog } from "../../zone/catalog.js";
 import { ADDRESS_QUESTIONS, holdsName } from "../../zone/shared-domains.js";
 import type { QueryReader } from "../answer/query-reader.js";
 
-/** Less than the time after which clients give a server up. */
-export const ZONE_WAIT_MS = 2000;
+/** With the resolver's answer, it must stay under the 1.9 s after which Unbound drops a reply. */
+export const ZONE_WAIT_MS = 1500;
 const LOOK_MS = 50;
 /** A zone that is still not ready then is in an outage, which must not slow every public name. */
 export const OUTAGE_MS = 60_000;

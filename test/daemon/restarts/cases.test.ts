@@ -105,7 +105,7 @@ describeLab("starts and stops", ["sandbox", "dig", "knotd", "unbound", ...POSTGR
     });
     // Quick answers teach it to wait only 50 ms.
     for (let n = 0; n < 30; n++) await dig(unbound, `n${n}.example.net.`, "MX");
-    const { answer } = await dig(unbound, "wiki.example.net.", "A", "+time=3", "+tries=2");
+    const { answer } = await dig(unbound, "wiki.example.net.", "A", "+time=5", "+tries=1");
     expect(answer).toEqual([expect.stringMatching(/ A 198.51.100.80$/)]);
   });
 
