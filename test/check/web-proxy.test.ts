@@ -18,7 +18,7 @@ const at = (port: number) => [{ HostIp: "0.0.0.0", HostPort: `${port}` }];
 
 describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
   let env, proxyPort: number, appPort: number, closedPort: number;
-  let vpnPort: number, gatewayPort: number;
+  let vpnPort: number, gatewayPort: number, caddyPort: number;
 
   async function check(argument: string, more = {}) {
     for (const [name, value] of Object.entries(testEnv({ ...env, ...more })))
@@ -52,6 +52,7 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     gatewayPort = await serve(({ headers }, reply) =>
       reply.writeHead(headers.host.startsWith("web.") ? 204 : 404).end(),
     );
+    caddyPort = await serve((_, reply) => reply.writeHead(204).end());
     closedPort = await freePort();
     const engine = await FakeDocker.start(lab);
     const containers = {
@@ -66,6 +67,7 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
       vpn: { labels: {}, ports: { "8112/tcp": at(vpnPort) } },
       torrent: { labels: {}, ports: {}, networkMode: "container:vpn", address: "" },
       gateway: { labels: {}, ports: { "80/tcp": at(gatewayPort) } },
+      "shop-caddy-1": { labels: {}, ports: { "80/tcp": at(caddyPort) } },
       legacy: { labels: {}, ports: { "7777/tcp": at(80), "7778/tcp": null } },
       "api.old": { labels: {}, ports: { [`${proxyPort}/tcp`]: at(closedPort) } },
       "ha-ui-1": { labels: { ...compose("ui", "homeassistant"), "dnssd._http.port": "x" } },
@@ -123,15 +125,28 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     expect(stdout).not.toContain("It works");
   });
 
+  test("nor is one that is named like a proxy", async () => {
+    const stdout = await check("http://web.blog.localhost", { HTTP_PORT: `${caddyPort}` });
+    expect(stdout).toContain("leads to the container shop-caddy-1");
+  });
+
+  test("without the Compose files, the container that has port 80 is taken for the proxy", async () => {
+    const url = "http://web.blog.localhost:80";
+    expect(await check(url)).toContain("leads to the container legacy");
+    expect(await check(url, { DNS_PORT: "" })).not.toContain("legacy");
+  });
+
   test("at a container's own address, no published port is another's", async () => {
     const url = `http://plain.localhost:${appPort}`;
     expect(await check(url)).toContain(`It works: ${url}`);
   });
 
-  test("a database's URL with no port means the usual one", async () => {
-    expect(await check("postgres://db.blog.localhost/app")).toContain(
-      "publishes that port as 15432",
-    );
+  test.each([
+    ["postgres://db.blog.localhost/app", "publishes that port as 15432"],
+    ["postgresql+psycopg://db.blog.localhost/app?port=x", "publishes that port as 15432"],
+    ["postgres://db.blog.localhost/app?port=15432", "127.0.0.1:15432 is closed"],
+  ])("%s is tried where its client would go", async (url, finding) => {
+    expect(await check(url)).toContain(finding);
   });
 
   test("a URL that lacks the moved proxy's port is told so", async () => {

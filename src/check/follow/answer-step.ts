@@ -49,7 +49,7 @@ async function openSite(destination: Destination): Promise<Arrival> {
     addresses.slice(0, MAX_ADDRESSES).map((address) => attempt(destination, address, door, limit)),
   );
   const failed: Attempt[] = [];
-  for (const pending of byDoor) {
+  for (const [index, pending] of byDoor.entries()) {
     const attempts = await Promise.all(pending);
     // A browser tries the next address if one does not connect.
     const first = attempts.find(({ result }) => result.kind === "reply");
@@ -70,7 +70,7 @@ async function openSite(destination: Destination): Promise<Arrival> {
       const dead = attempts.filter(({ result }) => result.kind !== "reply");
       const notes = [
         `${placeOf(first)} answers with the status ${first.result.status}.`,
-        impliedPort && impliedPort !== first.door.port && "The URL needs that port.",
+        impliedPort && impliedPort !== doors[index]?.port && "The URL needs that port.",
         HOST_REFUSALS.includes(first.result.status) &&
           `If its page refuses the host name, add ${host} to the app's allowed hosts.`,
         dead.length > 0 && `Nothing answers at ${listed(dead.map(placeOf))}.`,

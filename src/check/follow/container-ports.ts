@@ -49,22 +49,26 @@ export function wayToPort(
   return `for the container's own port ${url?.port}, ${way}`;
 }
 
-/** The name of another container that publishes this port at these addresses. */
+/**
+ * The name of another container that publishes this port at these addresses, unless it may be the
+ * user's proxy. `caddyPorts` are those of the Compose files' Caddy, if that is the proxy.
+ */
 export function rivalOf(
   container: Container,
   port: number,
   addresses: readonly string[],
   containers: readonly Container[],
+  caddyPorts: readonly number[],
 ): string | undefined {
+  if (caddyPorts.length === 0 && PROXY_PORTS.includes(port)) return undefined;
   // Behind a VPN's container, or in a pod, the network's owner has the addresses and ports of all.
   const owner = networkOwnerOf(container, containers);
   const hasPort = (each: Container): boolean => tcpPortsOf(each, addresses).includes(port);
   if (hasAddress(owner, addresses) || hasPort(container) || hasPort(owner)) return undefined;
   // A port that is only exposed on the host's network may be anyone's.
-  return containers.find(
-    (each) =>
-      each.state === "running" && each.networkMode !== "host" && !mayBeProxy(each) && hasPort(each),
-  )?.name;
+  return containers
+    .filter((each) => each.state === "running" && each.networkMode !== "host" && hasPort(each))
+    .find((each) => caddyPorts.includes(port) || !mayBeProxy(each))?.name;
 }
 
 export function mayBeProxy({ name }: Container): boolean {

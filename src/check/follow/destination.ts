@@ -76,7 +76,12 @@ export function destinationOf(
   const isProxied = holder && (isBehindWebProxy || holder.source.startsWith("proxy"));
   const web = holder?.web;
   const webPort = holder?.contribution.webPort;
-  const ofWebProxy = webProxyDoors(env);
+  const { HTTP_PORT, HTTPS_PORT } = composeVariables(env)?.ports ?? {};
+  const caddyPorts = [HTTP_PORT, HTTPS_PORT].filter((port) => port !== undefined);
+  const ofWebProxy = [
+    { port: HTTP_PORT ?? HTTP.port },
+    { ...HTTPS, port: HTTPS_PORT ?? HTTPS.port },
+  ];
   const ofProxy = isBehindWebProxy ? ofWebProxy : [HTTP, HTTPS];
   const known = knownDoors(web, isProxied ? ofProxy : []);
   const ports = container && !isProxied ? tcpPortsOf(container, addresses) : [];
@@ -104,7 +109,8 @@ export function destinationOf(
       : waysIn(site, known, ports, movedPort)),
     wantsHttps: site.url?.scheme === "https",
     movedPort,
-    rivalAt: (port) => (canTellRival ? rivalOf(container, port, addresses, containers) : undefined),
+    rivalAt: (port) =>
+      canTellRival ? rivalOf(container, port, addresses, containers, caddyPorts) : undefined,
     impliedPort: site.url?.port === undefined ? SCHEME_PORTS.get(site.url?.scheme) : undefined,
     wayToPort: container && wayToPort(container, site, addresses),
     isProxied: endsAtWebProxy || (container || isProxied ? isProxied : undefined),
@@ -120,11 +126,6 @@ export function destinationOf(
 /** The holder's own door comes first, and stands for the proxy's door of the same scheme. */
 function knownDoors(web: Door | undefined, ofProxy: readonly Door[]): readonly Door[] {
   return web ? [web, ...ofProxy.filter((door) => !door.isHttps !== !web.isHttps)] : ofProxy;
-}
-
-function webProxyDoors(env: NodeJS.ProcessEnv): Door[] {
-  const { HTTP_PORT = HTTP.port, HTTPS_PORT = HTTPS.port } = composeVariables(env)?.ports ?? {};
-  return [{ port: HTTP_PORT }, { ...HTTPS, port: HTTPS_PORT }];
 }
 
 /** Whether a browser that is given no port comes to the proxy, though the name is not meant for it. */

@@ -1,6 +1,6 @@
 // What the steps of `ddnssd check <name>` hand to each other.
 import type { Fault } from "../../platform/problem.js";
-import { toPunycode } from "../../platform/setting-kinds.js";
+import { integer, toPunycode } from "../../platform/setting-kinds.js";
 import { Name, unlessMalformed } from "../../wire/index.js";
 import { parseHostName } from "../../zone/host-names.js";
 
@@ -53,16 +53,21 @@ export function parseSite(text: string): Site | undefined {
   if (!url || host === text) return { name };
   // URL leaves out a port that is the scheme's own, even if it was written.
   const written = /^(?:[^/]*:\/\/)?[^/?#]*:(\d+)(?:[/?#]|$)/.exec(text)?.[1];
-  const scheme = url.protocol.slice(0, -1);
-  const port = written === undefined ? DATABASE_PORTS.get(scheme) : Number(written);
+  const port = written === undefined ? databasePortOf(url) : Number(written);
   return {
     name,
     url: {
-      scheme: hasScheme ? scheme : port === undefined ? "http" : "",
+      scheme: hasScheme ? url.protocol.slice(0, -1) : port === undefined ? "http" : "",
       port,
       path: url.pathname || "/",
     },
   };
+}
+
+/** SQLAlchemy names its driver after a plus sign, and libpq takes the port as a parameter too. */
+function databasePortOf({ protocol, searchParams }: URL): number | undefined {
+  const usual = DATABASE_PORTS.get(protocol.replace(/[+:].*/, ""));
+  return usual && (integer(1, 65535).parse(searchParams.get("port") ?? "") ?? usual);
 }
 
 /** The same name below another domain. Undefined if it is not below `from`, or would be too long. */
