@@ -202,7 +202,7 @@ describeLab("a signed zone", [...DOCKER_NEEDS, ...PEERS], (lab) => {
     expect(await problems({})).toEqual([]);
     const stranger = lab.file("key.pem", newKeyPem());
     expect(await problems({ DDNSSD_DNSSEC_KEY_FILE: stranger })).toEqual([
-      expect.stringMatching(/^error: .*does not sign the zone/),
+      expect.stringMatching(/^error: the servers sign with the key that the parent/),
       expect.stringMatching(/^warning: it does not sign with key/),
     ]);
     expect(await problems({ DDNSSD_DNSSEC_KEY_FILE: undefined })).toEqual([
