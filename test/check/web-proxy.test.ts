@@ -201,7 +201,10 @@ describeLab("ddnssd check, behind a web proxy", ["sandbox"], (lab) => {
     ["my-shop.api.localhost", "use api.my-shop.localhost; or give one of them"],
     ["blog-web.dnssd.internal", "use web.blog.dnssd.internal; or"],
     ["blog.localhost", "use web.blog.localhost; or"],
-    ["web.localhost", "use one of my_docs.localhost, web.blog.localhost, web.my-shop.localhost"],
+    [
+      "web.localhost",
+      "use one of my_docs.localhost, web.blog.localhost, web.my-shop.localhost, web.wiki.localhost; or",
+    ],
     ["web.blog.local", "use web.blog.dnssd.internal; or, for this name, set DDNSSD_MDNS"],
     ["web.blog.test", "use web.blog.dnssd.internal; or, for this name, add"],
     ["http://blog.localhost:8000", "use web.blog.localhost:8000; or"],
