@@ -43,14 +43,12 @@ export function delegationCheck({ delegation }: Flags): CheckPart {
     // Without a delegation, it still helps to know whether one would work.
     const delegated = referrals.find(({ servers }) => servers.length > 0)?.servers ?? own;
     const ds = referrals.flatMap((referral) => referral.ds ?? []);
-    const allServed: ByteString[] = [];
-    const judgeKeys = (served: readonly ByteString[]): Problem | undefined => {
-      allServed.push(...served);
-      return servedKeysProblem(apex, keys, ds, served);
-    };
+    const judgeKeys = (served: readonly ByteString[]): Problem | undefined =>
+      servedKeysProblem(apex, keys, ds, served);
     const tests = await Promise.all(
       delegated.map((each) => testServer(tracer, apex, each, judgeKeys)),
     );
+    const served = tests.flatMap((test) => test.served);
     const lines = [
       "The parent zone should hold:",
       ...wanted.map((record) => `  ${formatRecord(record)}`),
@@ -58,7 +56,7 @@ export function delegationCheck({ delegation }: Flags): CheckPart {
     ];
     const problems = [
       ...ownServerProblems(apex, own, fleetUrl !== undefined),
-      ...referralProblems(apex, own, referrals, keys, allServed),
+      ...referralProblems(apex, own, referrals, keys, served),
       ...[parent, ...tests].flatMap((each) => each.problems),
     ];
     if (problems.length === 0) lines.push(verdict(apex, keys, referrals));
@@ -134,7 +132,7 @@ async function testServer(
   apex: Name,
   server: NameServer,
   judgeKeys: (served: readonly ByteString[]) => Problem | undefined,
-): Promise<Findings> {
+): Promise<Findings & { served: ByteString[] }> {
   const { name, addresses, lookupFailure } = await tracer.withAddresses(server);
   const attempts = addresses.flatMap((address) =>
     (["udp", "tcp"] as const).map((transport): Promise<string | Problem> => {
@@ -146,12 +144,14 @@ async function testServer(
     }),
   );
   // A server that does not answer is reported by the attempts above.
-  const keyProblems = addresses.map(async (address): Promise<Problem[]> => {
-    const problem = await tracer.keysAt(address, apex).then(judgeKeys, () => undefined);
-    return problem ? [{ ...problem, subject: `${name.toString()} (${address})` }] : [];
-  });
+  const keySets = await Promise.all(
+    addresses.map((address) => tracer.keysAt(address, apex).catch(() => undefined)),
+  );
   const results = await Promise.all(attempts);
-  results.push(...(await Promise.all(keyProblems)).flat());
+  for (const [at, keys] of keySets.entries()) {
+    const problem = keys && judgeKeys(keys);
+    if (problem) results.push({ ...problem, subject: `${name.toString()} (${addresses[at]})` });
+  }
   // A server inside the zone that has no address is a fault of the zone or of the glue.
   if (addresses.length === 0 && !name.isWithin(apex)) {
     const [reason, fix] = lookupFailure
@@ -162,6 +162,7 @@ async function testServer(
   return {
     lines: results.filter((each) => typeof each === "string"),
     problems: results.filter((each) => typeof each !== "string"),
+    served: keySets.flatMap((keys) => keys ?? []),
   };
 }
 

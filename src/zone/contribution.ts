@@ -125,7 +125,7 @@ export function isLocal({ kind }: Contribution): boolean {
 }
 
 /** The label of the host that a contribution belongs to, or "" if it belongs to none. */
-export function hostOf({ id }: Contribution): string {
+export function hostOf({ id }: Pick<Contribution, "id">): string {
   return id.slice(0, Math.max(id.indexOf("/"), 0));
 }
 

@@ -15,10 +15,6 @@ import type { Door } from "./visit.js";
 const HTTP: Door = { port: 80 };
 const HTTPS: Door = { port: 443, isHttps: true };
 const MAX_DOORS = 4;
-const SCHEME_PORTS = new Map<string | undefined, number>([
-  ["http", HTTP.port],
-  ["https", HTTPS.port],
-]);
 
 export interface Destination {
   readonly host: string;
@@ -111,7 +107,7 @@ export function destinationOf(
     movedPort,
     rivalAt: (port) =>
       canTellRival ? rivalOf(container, port, addresses, containers, caddyPorts) : undefined,
-    impliedPort: site.url?.port === undefined ? SCHEME_PORTS.get(site.url?.scheme) : undefined,
+    impliedPort: impliedPortOf(site.url),
     wayToPort: container && wayToPort(container, site, addresses),
     isProxied: endsAtWebProxy || (container || isProxied ? isProxied : undefined),
     strangeHost: strangeHost(isBehindWebProxy ? settings.baseDomain : undefined),
@@ -128,6 +124,11 @@ function knownDoors(web: Door | undefined, ofProxy: readonly Door[]): readonly D
   return web ? [web, ...ofProxy.filter((door) => !door.isHttps !== !web.isHttps)] : ofProxy;
 }
 
+function impliedPortOf(url: Site["url"]): number | undefined {
+  if (!url || url.port !== undefined || !/^https?$/.test(url.scheme)) return undefined;
+  return (url.scheme === "https" ? HTTPS : HTTP).port;
+}
+
 /** Whether a browser that is given no port comes to the proxy, though the name is not meant for it. */
 function goesToWebProxy(
   { name, url }: Site,
@@ -135,9 +136,9 @@ function goesToWebProxy(
   ownPorts: readonly number[],
   runtime: Runtime,
 ): boolean {
-  if (url && (url.port !== undefined || !/^https?$/.test(url.scheme))) return false;
+  const port = url ? impliedPortOf(url) : HTTP.port;
   // The proxy may have been moved to leave port 80 or 443 to this container.
-  if (ownPorts.includes((url?.scheme === "https" ? HTTPS : HTTP).port)) return false;
+  if (port === undefined || ownPorts.includes(port)) return false;
   if (name.isWithin(LOCALHOST)) return true;
   const atProxy = ["127.0.0.1", ...proxyAddresses(publishOptions(runtime))];
   return url !== undefined && addresses.some((it) => atProxy.includes(it));

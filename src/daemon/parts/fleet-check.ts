@@ -9,6 +9,7 @@ import { isSigningRow } from "../../fleet/signing.js";
 import type { Problem } from "../../platform/problem.js";
 import { variableOf } from "../../platform/setting.js";
 import { runInTurns } from "../../platform/steps.js";
+import { hostOf } from "../../zone/contribution.js";
 import type { CheckPart } from "../part.js";
 
 const TIMEOUT_MS = 5000;
@@ -52,7 +53,7 @@ export const checkFleet: CheckPart = async ({ settings, env, clock, board, logge
 };
 
 function runsUnsigned(host: string, rows: readonly FleetRow[]): boolean {
-  const own = rows.filter(({ id, records }) => records && id.startsWith(`${host}/`));
+  const own = rows.filter((row) => row.records && hostOf(row) === host);
   return own.length > 0 && !own.some(({ id }) => isSigningRow(id));
 }
 
